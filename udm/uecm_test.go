@@ -62,7 +62,7 @@ func TestPurgedAMFHearsNoMore(t *testing.T) {
 	run(t, file(subscriber(1)), func(l *lab) {
 		l.call("PUT", amfAccess, amf(1), "201")
 		ends := l.monitor(1, "a", amData, implicit)
-		_, err := nudm.PurgeAMF(l.Context(), l, supi, identity.GUAMI{PLMN: identity.PLMN{MCC: "999", MNC: "70"}, AMF: identity.AMFID{Pointer: 1}})
+		_, err := nudm.PurgeAMF(l.Context(), l, supi, identity.Access3GPP, identity.GUAMI{PLMN: identity.PLMN{MCC: "999", MNC: "70"}, AMF: identity.AMFID{Pointer: 1}})
 		l.must(err)
 		l.expectGet(amfAccess, amf(1, `"purgeFlag":true`))
 		l.expectMonitors(map[string]bool{ends: false})

@@ -10,9 +10,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"net/url"
-	"strconv"
 
-	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/sbi"
 )
 
@@ -67,80 +65,6 @@ func (h *Hex[T]) UnmarshalText(text []byte) error {
 	}
 	h.Value = T(octets)
 	return nil
-}
-
-// RATType is a radio access technology.
-type RATType string
-
-// The technologies that the cell does not tell.
-const (
-	NBIoT RATType = "NBIOT"
-	LTEM  RATType = "LTE-M"
-)
-
-// RATOf tells the technology from the cell.
-func RATOf(l identity.Location) RATType {
-	if l.Cell.EUTRA {
-		return "EUTRA"
-	}
-	return "NR"
-}
-
-// UserLocation is where a UE is.
-type UserLocation struct {
-	NR    *CellLocation `json:"nrLocation,omitzero"`
-	EUTRA *CellLocation `json:"eutraLocation,omitzero"`
-}
-
-// CellLocation is an NrLocation or an EutraLocation.
-type CellLocation struct {
-	TAI  identity.TAI `json:"tai"`
-	NCGI *CellID      `json:"ncgi,omitzero"`
-	ECGI *CellID      `json:"ecgi,omitzero"`
-	Age  int          `json:"ageOfLocationInformation,omitzero"` // minutes
-}
-
-// CellID is an Ncgi or an Ecgi.
-type CellID struct {
-	PLMN  identity.PLMN `json:"plmnId"`
-	NR    string        `json:"nrCellId,omitzero"`
-	EUTRA string        `json:"eutraCellId,omitzero"`
-}
-
-// Cell returns the cell. It reports false if the identity is not hexadecimal.
-func (c CellID) Cell() (identity.Cell, bool) {
-	id, err := strconv.ParseUint(c.NR+c.EUTRA, 16, 36)
-	return identity.Cell{PLMN: c.PLMN, ID: id, EUTRA: c.NR == ""}, err == nil
-}
-
-// Presence is a PresenceState: whether a UE is in an area.
-type Presence string
-
-// The states of presence.
-const (
-	InArea          Presence = "IN_AREA"
-	OutOfArea       Presence = "OUT_OF_AREA"
-	PresenceUnknown Presence = "UNKNOWN"
-)
-
-// NewUserLocation returns the SBI form of a location.
-func NewUserLocation(l identity.Location) *UserLocation {
-	id := strconv.FormatUint(l.Cell.ID, 16)
-	if l.Cell.EUTRA {
-		return &UserLocation{EUTRA: &CellLocation{TAI: l.TAI, ECGI: &CellID{PLMN: l.Cell.PLMN, EUTRA: fmt.Sprintf("%07s", id)}}}
-	}
-	return &UserLocation{NR: &CellLocation{TAI: l.TAI, NCGI: &CellID{PLMN: l.Cell.PLMN, NR: fmt.Sprintf("%09s", id)}}}
-}
-
-// TAI returns the tracking area, if the location has one. The receiver may be nil.
-func (u *UserLocation) TAI() (identity.TAI, bool) {
-	switch {
-	case u != nil && u.NR != nil:
-		return u.NR.TAI, true
-	case u != nil && u.EUTRA != nil:
-		return u.EUTRA.TAI, true
-	}
-	return identity.TAI{}, false
 }
 
 // PatchItem is one operation of a JSON Patch (RFC 6902).

@@ -19,6 +19,21 @@ const (
 	NotifyFlows       N2Type = "PDU_RES_NTY"
 	SecondaryRATUsage N2Type = "SECONDARY_RAT_USAGE"
 	NotifyReleased    N2Type = "PDU_RES_NTY_REL"
+
+	PathSwitchRequest      N2Type = "PATH_SWITCH_REQ"
+	PathSwitchSetupFailure N2Type = "PATH_SWITCH_SETUP_FAIL"
+	PathSwitchAcknowledge  N2Type = "PATH_SWITCH_REQ_ACK"
+	PathSwitchFailure      N2Type = "PATH_SWITCH_REQ_FAIL"
+
+	HandoverRequired           N2Type = "HANDOVER_REQUIRED"
+	HandoverAcknowledge        N2Type = "HANDOVER_REQ_ACK"
+	HandoverAllocationFailure  N2Type = "HANDOVER_RES_ALLOC_FAIL"
+	HandoverCommand            N2Type = "HANDOVER_CMD"
+	HandoverPreparationFailure N2Type = "HANDOVER_PREP_FAIL"
+
+	SuspendRequest N2Type = "UE_CONTEXT_SUSPEND_REQ"
+	ResumeRequest  N2Type = "UE_CONTEXT_RESUME_REQ"
+	ResumeResponse N2Type = "UE_CONTEXT_RESUME_RSP"
 )
 
 // NGAPCause is an NGAP cause as the SBI carries it, with groups counted from zero.

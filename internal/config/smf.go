@@ -30,8 +30,8 @@ type UPFPeer struct {
 	Address netip.Addr // of N4
 	Port    uint16
 	// N3 is where tunnels end if the UPF leaves their allocation to the SMF.
-	N3   netip.Addr
-	DNNs []identity.DNN // by default, all
+	N3 netip.Addr
+	UPFRole
 }
 
 func (u *UPFPeer) setDefaults() { u.Port = defaultPFCP.Port }
@@ -68,7 +68,7 @@ func (s *SMF) complete(p place, f *File) {
 	s.Buffer.check(p.at("buffer"))
 	p.at("max_sessions").between(s.MaxSessions, 1, 1<<30)
 	if len(s.UPFs) == 0 {
-		s.UPFs = []UPFPeer{{Address: f.UPF.Address, Port: f.UPF.PFCP.Port, N3: f.UPF.N3}}
+		s.UPFs = []UPFPeer{{Address: f.UPF.Address, Port: f.UPF.PFCP.Port, N3: f.UPF.N3, UPFRole: f.UPF.UPFRole}}
 	}
 	distinct(p.at("upfs"), s.UPFs, func(u UPFPeer) netip.Addr { return u.Address })
 	for i := range s.UPFs {

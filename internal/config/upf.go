@@ -12,6 +12,7 @@ const maxOffLimits = 32
 // UPF is the UPF's section. Its N6 addresses and MTU come from the network's.
 type UPF struct {
 	Host
+	UPFRole
 	PFCP PFCP
 	N3   netip.Addr // by default, Address
 	TUN  string
@@ -25,6 +26,18 @@ type UPF struct {
 	Register    bool
 	Buffer      Buffer
 	MaxSessions int
+}
+
+// UPFRole is what an SMF chooses a UPF for (TS 23.501 6.3.3).
+type UPFRole struct {
+	DNNs []identity.DNN // by default, all
+	// TACs is its service area: where the RAN can reach it on N3. By default, everywhere.
+	TACs []identity.TAC
+	// Intermediate says that it has no N6, and so is never a session's anchor.
+	Intermediate bool
+	// Pools are the parts of the DNNs' pools that the data network routes to it. An
+	// anchor without any has whatever no other anchor claims.
+	Pools []netip.Prefix
 }
 
 // Buffer bounds the downlink data held for idle UEs.

@@ -48,7 +48,7 @@ func (u *UE) registerWithUDM(initial bool, then func(*subscription, error)) {
 	}
 	r.journal.Sent(supi, journal.UDM, "4.2.2.2.2 step 14", "Nudm_UECM_Registration, Nudm_SDM", "")
 	callUDM(u, func(ctx context.Context) (*subscription, error) {
-		if _, err := nudm.RegisterAMF(ctx, r.peer(nnrf.UDM, nudm.UECM), supi, registration); err != nil {
+		if _, err := nudm.RegisterAMF(ctx, r.peer(nnrf.UDM, nudm.UECM), supi, identity.Access3GPP, registration); err != nil {
 			return nil, err
 		}
 		sdm := r.peer(nnrf.UDM, nudm.SDM)
@@ -106,7 +106,7 @@ func (u *UE) leaveUDM(f farewell) {
 		if f == noPurge {
 			return api.None{}, nil
 		}
-		return nudm.PurgeAMF(ctx, r.peer(nnrf.UDM, nudm.UECM), supi, r.config.GUAMI())
+		return nudm.PurgeAMF(ctx, r.peer(nnrf.UDM, nudm.UECM), supi, identity.Access3GPP, r.config.GUAMI())
 	}, func(api.None, error) {}) // a stale registration only draws a 404 from this AMF
 }
 

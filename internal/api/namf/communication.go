@@ -96,6 +96,8 @@ const (
 	UENotReachableForSession TransferCause = "UE_NOT_REACHABLE_FOR_SESSION"
 	ANNotResponding          TransferCause = "AN_NOT_RESPONDING"
 	FailureCauseUnspecified  TransferCause = "FAILURE_CAUSE_UNSPECIFIED"
+	// Superseded says that the UE has gone to another AMF, where the transfer should be made again.
+	Superseded TransferCause = "TEMPORARY_REJECT_REGISTRATION_ONGOING"
 )
 
 // The causes of a rejected transfer (TS 29.518 6.1.7.3).

@@ -25,6 +25,8 @@ const (
 	ReachabilityEvent     EventType = "REACHABILITY_REPORT"
 	LossOfConnectivity    EventType = "LOSS_OF_CONNECTIVITY"
 	AvailableAfterFailure EventType = "AVAILABILITY_AFTER_DDN_FAILURE"
+	// SubscriptionMoved is not subscribed to. A new AMF reports it, with the subscription's new URI.
+	SubscriptionMoved EventType = "SUBSCRIPTION_ID_CHANGE"
 )
 
 // ReachabilityFilter says which of two events a ReachabilityEvent is.
@@ -116,6 +118,10 @@ type EventSubscription struct {
 	// GPSI, if given, is what the reports name the UE by, in place of its SUPI.
 	GPSI    identity.GPSI `json:"gpsi,omitzero"`
 	Options *EventMode    `json:"options,omitzero"`
+	// MovedCallback is told, with MovedCorrelation, when the subscription has followed
+	// the UE to another AMF (TS 29.518 5.3.2.4).
+	MovedCallback    api.URI `json:"subsChangeNotifyUri,omitzero"`
+	MovedCorrelation string  `json:"subsChangeNotifyCorrelationId,omitzero"`
 }
 
 // CreateSubscription is an AmfCreateEventSubscription.
@@ -161,6 +167,7 @@ type Report struct {
 	// AvailableUntil is when a UE that saves power stops being reachable.
 	AvailableUntil time.Time  `json:"maxAvailabilityTime,omitzero"`
 	LossReason     LossReason `json:"lossOfConnectReason,omitzero"`
+	Subscription   string     `json:"subscriptionId,omitzero"` // of SubscriptionMoved
 }
 
 // ReportState says whether more reports of the event may follow.
@@ -194,8 +201,9 @@ const (
 
 // Notification is an AmfEventNotification.
 type Notification struct {
-	Correlation string   `json:"notifyCorrelationId,omitzero"`
-	Reports     []Report `json:"reportList,omitempty"`
+	Correlation      string   `json:"notifyCorrelationId,omitzero"`
+	MovedCorrelation string   `json:"subsChangeNotifyCorrelationId,omitzero"`
+	Reports          []Report `json:"reportList,omitempty"`
 }
 
 // Subscribe subscribes to events of a registered UE. The subscription ends with

@@ -41,6 +41,7 @@ type Query struct {
 	Instance api.NFInstanceID
 	Slice    identity.SNSSAI
 	DNN      identity.DNN
+	GUAMI    identity.GUAMI
 }
 
 // Directory finds peers in the configuration, or else through the NRF. It

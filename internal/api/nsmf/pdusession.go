@@ -17,8 +17,12 @@ var PDUSession = api.Service{Name: "nsmf-pdusession", Version: "1.2.5"}
 // RequestType says what a UE wants of a PDU session establishment.
 type RequestType string
 
-// InitialRequest asks for a new session.
-const InitialRequest RequestType = "INITIAL_REQUEST"
+// The types of request.
+const (
+	InitialRequest RequestType = "INITIAL_REQUEST"
+	// ExistingSession moves a session to the access on which it is asked for.
+	ExistingSession RequestType = "EXISTING_PDU_SESSION"
+)
 
 // UPState is an UpCnxState: the state of a session's N3 tunnel.
 type UPState string
@@ -28,7 +32,26 @@ const (
 	Activated   UPState = "ACTIVATED"
 	Deactivated UPState = "DEACTIVATED"
 	Activating  UPState = "ACTIVATING"
+	// Suspended is as Deactivated, but the RAN and the SMF remember the tunnel.
+	Suspended UPState = "SUSPENDED"
 )
+
+// HOState is a HoState: how far an N2 handover has come (TS 29.502 5.2.2.3.4).
+type HOState string
+
+// The states of a handover.
+const (
+	Preparing HOState = "PREPARING"
+	Prepared  HOState = "PREPARED"
+	Completed HOState = "COMPLETED"
+	Cancelled HOState = "CANCELLED"
+)
+
+// Target is an NgRanTargetId.
+type Target struct {
+	Node api.RANNodeID `json:"ranNodeId"`
+	TAI  identity.TAI  `json:"tai"`
+}
 
 // Cause is why a session is updated or released.
 type Cause string
@@ -43,6 +66,10 @@ const (
 	InsufficientUPResources Cause = "INSUFFICIENT_UP_RESOURCES"
 	SubscriptionChange      Cause = "REL_DUE_TO_SUBSCRIPTION_CHANGE"
 	Unspecified             Cause = "REL_DUE_TO_UNSPECIFIED_REASON"
+	UserPlaneSecurity       Cause = "REL_DUE_TO_UP_SEC"
+	HandoverFailure         Cause = "HO_FAILURE"
+	HandoverCancel          Cause = "HO_CANCEL"
+	Resumed                 Cause = "PDU_SESSION_RESUMED"
 )
 
 // The causes of a rejection (TS 29.502 6.1.7.3).
@@ -61,6 +88,9 @@ const (
 	PeerNotResponding             sbi.Cause = "PEER_NOT_RESPONDING"
 	UPFNotResponding              sbi.Cause = "UPF_NOT_RESPONDING"
 	NetworkFailure                sbi.Cause = "NETWORK_FAILURE"
+	NoUPResources                 sbi.Cause = "INSUFFICIENT_UP_RESOURCES"
+	AnchorChange                  sbi.Cause = "PDU_SESSION_ANCHOR_CHANGE"
+	HandoverRefused               sbi.Cause = "HANDOVER_RESOURCE_ALLOCATION_FAILURE"
 )
 
 // Create is an SmContextCreateData.
@@ -82,6 +112,8 @@ type Create struct {
 	InLADN         api.Presence          `json:"presenceInLadn,omitzero"`
 	TimeZone       string                `json:"ueTimeZone,omitzero"`
 	StatusURI      api.URI               `json:"smContextStatusUri"`
+	// Replaces is the session that the UE was told to establish again (SSC mode 3).
+	Replaces identity.PDUSessionID `json:"oldPduSessionId,omitzero"`
 
 	// ControlPlane and ControlPlaneOnly have the session's data carried in NAS.
 	ControlPlane     bool `json:"cpCiotEnabled,omitzero"`
@@ -116,12 +148,29 @@ type Update struct {
 	Cause     Cause                 `json:"cause,omitzero"`
 	NGAPCause *api.NGAPCause        `json:"ngApCause,omitzero"`
 	Exception *api.ExceptionCounter `json:"moExpDataCounter,omitzero"`
+
+	// GUAMI and ServingNetwork come with AMF, from a new AMF.
+	GUAMI          identity.GUAMI `json:"guami,omitzero"`
+	ServingNetwork identity.PLMN  `json:"servingNetwork,omitzero"`
+
+	// Access is the one that the session is on from now. AccessMayChange asks for
+	// N2 information with which a non-3GPP session can come up on 3GPP access.
+	Access          identity.AccessType `json:"anType,omitzero"`
+	RAT             api.RATType         `json:"ratType,omitzero"`
+	AccessMayChange bool                `json:"anTypeCanBeChanged,omitzero"`
+
+	// ToBeSwitched and FailedToBeSwitched come with a path switch's N2 information.
+	ToBeSwitched       bool    `json:"toBeSwitched,omitzero"`
+	FailedToBeSwitched bool    `json:"failedToBeSwitched,omitzero"`
+	HOState            HOState `json:"hoState,omitzero"`
+	Target             *Target `json:"targetId,omitzero"`
 }
 
 // Updated is an SmContextUpdatedData.
 type Updated struct {
 	Messages
 	UPState UPState `json:"upCnxState,omitzero"`
+	HOState HOState `json:"hoState,omitzero"`
 	Cause   Cause   `json:"cause,omitzero"`
 }
 

@@ -36,6 +36,8 @@ type Context struct {
 	RAT      api.RATType         `json:"ratType,omitzero"`
 	Location *api.UserLocation   `json:"ueLocation,omitzero"`
 	TimeZone string              `json:"ueTimeZone,omitzero"`
+	// AlsoAccess is the other access, of a UE that is registered over both.
+	AlsoAccess identity.AccessType `json:"additionalAccessType,omitzero"`
 }
 
 // Record is an SmsRecordData: a CP message from a UE.

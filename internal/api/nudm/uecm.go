@@ -10,7 +10,7 @@ import (
 	"github.com/reveille5g/reveille/pkg/sbi"
 )
 
-// AMFRegistration is an Amf3GppAccessRegistration.
+// AMFRegistration is an Amf3GppAccessRegistration or an AmfNon3GppAccessRegistration.
 type AMFRegistration struct {
 	AMF               api.NFInstanceID `json:"amfInstanceId"`
 	DeregistrationURI api.URI          `json:"deregCallbackUri"`
@@ -19,6 +19,10 @@ type AMFRegistration struct {
 	PEI               identity.PEI     `json:"pei,omitzero"`
 	Initial           bool             `json:"initialRegistrationInd,omitzero"`
 	Purged            bool             `json:"purgeFlag,omitzero"`
+	// IMSVoice is an ImsVoPs, which non-3GPP access must have.
+	IMSVoice string `json:"imsVoPs,omitzero"`
+	// NoEvents says that the AMF was given no event subscriptions by an old AMF.
+	NoEvents bool `json:"noEeSubscriptionInd,omitzero"`
 }
 
 // AMFModification is an Amf3GppAccessRegistrationModification.
@@ -59,17 +63,22 @@ type Deregistration struct {
 	Access identity.AccessType  `json:"accessType,omitzero"`
 }
 
-const amfRegistration = "registrations/amf-3gpp-access"
+func amfRegistration(supi identity.SUPI, access identity.AccessType) string {
+	if access == identity.AccessNon3GPP {
+		return resource(UECM, supi, "registrations/amf-non-3gpp-access")
+	}
+	return resource(UECM, supi, "registrations/amf-3gpp-access")
+}
 
-// RegisterAMF records the AMF that serves a UE.
-func RegisterAMF(ctx context.Context, udm api.Peer, supi identity.SUPI, r AMFRegistration) (api.None, error) {
-	return api.Call(ctx, udm, http.MethodPut, resource(UECM, supi, amfRegistration), r)
+// RegisterAMF records the AMF that serves a UE on an access.
+func RegisterAMF(ctx context.Context, udm api.Peer, supi identity.SUPI, access identity.AccessType, r AMFRegistration) (api.None, error) {
+	return api.Call(ctx, udm, http.MethodPut, amfRegistration(supi, access), r)
 }
 
 // PurgeAMF says that the AMF no longer has the UE's context.
-func PurgeAMF(ctx context.Context, udm api.Peer, supi identity.SUPI, amf identity.GUAMI) (api.None, error) {
+func PurgeAMF(ctx context.Context, udm api.Peer, supi identity.SUPI, access identity.AccessType, amf identity.GUAMI) (api.None, error) {
 	_, err := udm.Do(ctx, sbi.Request{
-		Method: http.MethodPatch, URI: resource(UECM, supi, amfRegistration),
+		Method: http.MethodPatch, URI: amfRegistration(supi, access),
 		MediaType: sbi.MergePatch, Body: AMFModification{GUAMI: amf, Purged: new(true)},
 	})
 	return api.None{}, err
