@@ -124,6 +124,11 @@ func (r *Rules) linkFARs(c Changes) error {
 			err.Cause = CauseMandatoryIEIncorrect
 			return err
 		}
+		if f.Action&Forward != 0 && f.Action&Duplicate != 0 && !f.Redundant.IsValid() {
+			err := f.RuleID().Errorf(IERedundantForwarding, "DFRT with no redundant tunnel")
+			err.Cause = CauseConditionalIEMissing
+			return err
+		}
 		if f.BAR.Present {
 			kept, err := link(f.RuleID(), IEBARID, []BARID{f.BAR.Value}, r.BARs, c.BARs.Remove)
 			if err != nil {

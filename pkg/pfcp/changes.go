@@ -46,6 +46,7 @@ const (
 	IEOuterHeaderCreation  = IEType(ie.OuterHeaderCreation)
 	IEInterfaceType        = IEType(ie.TGPPInterfaceType)
 	IEBARID                = IEType(ie.BARID)
+	IERedundantForwarding  = IEType(ie.RedundantTransmissionForwardingParameters)
 
 	IEMeasurementMethod       = IEType(ie.MeasurementMethod)
 	IEReportingTriggers       = IEType(ie.ReportingTriggers)
@@ -86,7 +87,7 @@ func (c Changes) IsEmpty() bool {
 func (c Change[R, ID]) len() int { return len(c.Remove) + len(c.Create) + len(c.Update) }
 
 // elements are those of 7.5.4.1. SNDEM travels inside Update Forwarding
-// Parameters.
+// Parameters, which holds nothing else when a FAR leaves its tunnel to buffer.
 func (c *Changes) elements(sendEndMarker *bool) []element {
 	return []element{
 		repeated(ie.RemovePDR, &c.PDRs.Remove, wrapped(ie.PDRID, integer[PDRID](2))),
@@ -129,8 +130,8 @@ func encodeUpdate(elements []element, changed []IEType, riders []element) (ies [
 	for _, e := range elements {
 		switch {
 		case e.members != nil:
-			if inner := encodeUpdate(e.members, changed, nil); inner != nil {
-				ies = append(ies, ie.NewGroupedIE(e.updateType, append(inner, encodeElements(riders)...)...))
+			if inner := append(encodeUpdate(e.members, changed, nil), encodeElements(riders)...); inner != nil {
+				ies = append(ies, ie.NewGroupedIE(e.updateType, inner...))
 			}
 		case e.passive || !slices.Contains(changed, IEType(e.typ)):
 		case e.zeroIsValue:

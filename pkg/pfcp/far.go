@@ -17,6 +17,8 @@ type FAR struct {
 	Action     Action
 	Forwarding Forwarding // may be zero unless the action is Forward
 	BAR        Optional[BARID]
+	// Redundant is the tunnel for the copies that Duplicate makes (5.24.2.3).
+	Redundant identity.FTEID
 }
 
 // RuleID names the rule among those of every kind.
@@ -33,6 +35,7 @@ func (f *FAR) elements() []element {
 		mandatory(ie.ApplyAction, &f.Action, bitmap[Action](2)),
 		forwarding,
 		optional(ie.BARID, &f.BAR, some(integer[BARID](1))),
+		optional(ie.RedundantTransmissionForwardingParameters, &f.Redundant, wrapped(ie.OuterHeaderCreation, outerHeaderCodec)),
 	}
 }
 
@@ -46,6 +49,10 @@ const (
 	Forward
 	Buffer
 	Notify // the CP function, of a first buffered downlink packet
+
+	// These two count only with Forward (5.24.2).
+	Duplicate Action = 1 << 7 // DFRT: number each packet, and send it down both tunnels
+	Eliminate Action = 1 << 8 // EDRT: drop the second copy of a numbered packet
 )
 
 // Forwarding says where a FAR sends packets.

@@ -42,11 +42,13 @@ func (p *PDR) elements() []element {
 // PDI says which packets a PDR detects: those that match every field that is
 // set, and any one member of a list (5.2.1A).
 type PDI struct {
-	Source          Interface
-	Local           LocalFTEID
+	Source Interface
+	Local  LocalFTEID
+	// Redundant is a second tunnel that brings the same packets as Local (5.24.2.2).
+	Redundant       LocalFTEID
 	NetworkInstance string
-	// UEAddresses match the source of packets from Access, and the destination
-	// of all others.
+	// UEAddresses match the source of uplink packets, and the destination of all
+	// others.
 	UEAddresses   []UEAddress
 	Filters       []SDFFilter
 	QFIs          []qos.QFI
@@ -58,7 +60,8 @@ func (p *PDI) elements() []element {
 		mandatory(ie.SourceInterface, &p.Source, interfaceCodec),
 		optional(ie.FTEID, &p.Local, localFTEIDCodec),
 		optional(ie.NetworkInstance, &p.NetworkInstance, nameCodec),
-		repeated(ie.UEIPAddress, &p.UEAddresses, ueAddressCodec(p.Source != Access)),
+		optional(ie.RedundantTransmissionParameters, &p.Redundant, wrapped(ie.FTEID, localFTEIDCodec)),
+		repeated(ie.UEIPAddress, &p.UEAddresses, ueAddressCodec(p.Source != Access || p.InterfaceType.IsForwarding())),
 		repeated(ie.SDFFilter, &p.Filters, sdfFilterCodec),
 		repeated(ie.QFI, &p.QFIs, qfiCodec),
 		optional(ie.TGPPInterfaceType, &p.InterfaceType, interfaceTypeCodec),
@@ -85,11 +88,18 @@ type InterfaceType uint8
 
 // The interface types of a 5G core.
 const (
-	N3  InterfaceType = 11 // for 3GPP access
-	N9  InterfaceType = 15
-	N6  InterfaceType = 17 // Open5GS's UPF sends uplink to N6 only under a FAR that has this
-	N4U InterfaceType = 27
+	N3           InterfaceType = 11 // for 3GPP access
+	N3Untrusted  InterfaceType = 13 // to an N3IWF
+	N3Forwarding InterfaceType = 14 // a handover's indirect forwarding
+	N9           InterfaceType = 15
+	N6           InterfaceType = 17 // Open5GS's UPF sends uplink to N6 only under a FAR that has this
+	N9Forwarding InterfaceType = 23 // buffered data, from an old intermediate UPF
+	N4U          InterfaceType = 27
 )
+
+// IsForwarding reports whether the interface is a forwarding tunnel, which carries
+// downlink data whichever side it comes from.
+func (t InterfaceType) IsForwarding() bool { return t == N3Forwarding || t == N9Forwarding }
 
 // OuterHeaderRemoval says which headers to take off (8.2.64). Its values are
 // one above those on the wire, so that zero can mean none.

@@ -2,11 +2,8 @@ package pfcp
 
 import (
 	"errors"
-	"slices"
 
 	"github.com/wmnsk/go-pfcp/ie"
-
-	"github.com/reveille5g/reveille/pkg/identity"
 )
 
 // Rules are all the rules of a session. Nothing in this package changes them in
@@ -52,47 +49,4 @@ func blameRule(id RuleID, err error) error {
 		rejection.FailedRule = Some(id)
 	}
 	return err
-}
-
-// CreatedPDR gives the F-TEID that the UP function chose for a PDR (7.5.3.2).
-type CreatedPDR struct {
-	ID    PDRID
-	FTEID identity.FTEID
-}
-
-func (c *CreatedPDR) elements() []element {
-	return []element{
-		mandatory(ie.PDRID, &c.ID, integer[PDRID](2)),
-		optional(ie.FTEID, &c.FTEID, fteidCodec),
-	}
-}
-
-// WithCreated returns the rules with the chosen F-TEIDs in place of the
-// requests for them. It fails if a PDR that asked for one got none.
-func (r Rules) WithCreated(created []CreatedPDR) (Rules, error) {
-	byPDR := map[PDRID]identity.FTEID{}
-	for _, c := range created {
-		byPDR[c.ID] = c.FTEID
-	}
-	// Some UP functions answer for just one of the PDRs that share a CHOOSE ID.
-	byChooseID := map[Optional[uint8]]identity.FTEID{}
-	for _, p := range r.PDRs {
-		if local := p.PDI.Local; local.Choose && local.ChooseID.Present && byPDR[p.ID].IsValid() {
-			byChooseID[local.ChooseID] = byPDR[p.ID]
-		}
-	}
-	r.PDRs = slices.Clone(r.PDRs)
-	for i, p := range r.PDRs {
-		local := &r.PDRs[i].PDI.Local
-		if !local.Choose {
-			continue
-		}
-		if local.Choose, local.FTEID = false, byPDR[p.ID]; !local.FTEID.IsValid() {
-			local.FTEID = byChooseID[local.ChooseID]
-		}
-		if !local.FTEID.IsValid() {
-			return Rules{}, p.RuleID().Errorf(IEFTEID, "no F-TEID was allocated")
-		}
-	}
-	return r, nil
 }

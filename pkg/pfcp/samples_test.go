@@ -153,5 +153,5 @@ func samples() []sample {
 			ID: 1, NotificationDelay: Some[time.Duration](0), SuggestedPackets: Some[uint8](4),
 			BufferingDuration: 20 * time.Minute, BufferingPackets: Some[uint16](2000),
 		})}, f{"msg_type": "57", "srrsp_flags.drobu": "1", "timer_unit": "1", "timer_value": "20", "packet_count": "2000"}},
-	}, ciotSamples()...)
+	}, append(ciotSamples(), mobilitySamples()...)...)
 }

@@ -118,7 +118,7 @@ func (m *SessionEstablishmentResponse) elements() []element {
 	return m.with(
 		tolerated(ie.NodeID, &m.NodeID, nodeIDCodec),
 		optional(ie.FSEID, &m.UPFSEID, fseidCodec).requiredIf(m.accepted),
-		repeated(ie.CreatedPDR, &m.Created, group[CreatedPDR]()),
+		repeated(ie.CreatedPDR, &m.Created, createdCodec),
 	)
 }
 
@@ -138,9 +138,9 @@ func (m *SessionModificationRequest) elements() []element {
 
 func (m *SessionModificationResponse) elements() []element {
 	return m.with(
-		repeated(ie.CreatedPDR, &m.Created, group[CreatedPDR]()),
+		repeated(ie.CreatedPDR, &m.Created, createdCodec),
 		repeated(ie.UsageReportWithinSessionModificationResponse, &m.Usage, group[UsageReport]()),
-		repeated(ie.UpdatedPDR, &m.Updated, group[CreatedPDR]()),
+		repeated(ie.UpdatedPDR, &m.Updated, updatedCodec),
 	)
 }
 

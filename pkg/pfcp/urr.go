@@ -73,16 +73,21 @@ const (
 	TriggerTimeThreshold   Trigger = 0x0004
 	TriggerVolumeQuota     Trigger = 0x0100
 	TriggerTimeQuota       Trigger = 0x0200
+	TriggerEndMarker       Trigger = 0x100000 // REEMR in a URR, EMRRE in a report (5.2.2.5)
 	TriggerImmediate       Trigger = 0x0080
 	TriggerTermination     Trigger = 0x0800
 )
 
-// requestable keeps the triggers that have the same bit in a URR as in a report.
-func requestable(t Trigger) Trigger {
-	return t & (TriggerPeriodic | TriggerVolumeThreshold | TriggerTimeThreshold | TriggerVolumeQuota | TriggerTimeQuota)
-}
+const (
+	// sameInURR are the triggers that have the same bit in a URR as in a report.
+	sameInURR = TriggerPeriodic | TriggerVolumeThreshold | TriggerTimeThreshold | TriggerVolumeQuota | TriggerTimeQuota
+	// REEMR lies so many bits below EMRRE.
+	endMarkerShift = 4
+)
 
-var reportingTriggersCodec = converted(bitmap[Trigger](3), requestable, requestable)
+var reportingTriggersCodec = converted(bitmap[Trigger](3),
+	func(t Trigger) Trigger { return t&sameInURR | (t&TriggerEndMarker)>>endMarkerShift },
+	func(t Trigger) Trigger { return t&sameInURR | (t<<endMarkerShift)&TriggerEndMarker })
 
 // VolumeLimit is a threshold or quota in octets (8.2.13, 8.2.50).
 type VolumeLimit struct{ Total, Uplink, Downlink Optional[uint64] }
