@@ -36,7 +36,11 @@ var written = []tshark.Case{
 	{Name: "plain", Packet: gpdu(Container{}), Want: tshark.Fields{"gtp.teid": "0x00001234", "gtp.flags": "0x30", "ip.dst": both}},
 	{Name: "uplink", Packet: gpdu(Container{Direction: Uplink, QFI: 63}), Want: tshark.Fields{pduType: "1", qfi: "63", "ip.dst": both}},
 	{Name: "downlink", Packet: gpdu(Container{Direction: Downlink, QFI: 1}), Want: tshark.Fields{pduType: "0", qfi: "1", rqi: "0", ppi: "", "ip.dst": both}},
-	{Name: "marked", Packet: gpdu(Container{Downlink, 9, true, true, 5}), Want: tshark.Fields{qfi: "9", rqi: "1", ppi: "5", "ip.dst": both}},
+	{Name: "marked", Packet: gpdu(Container{Downlink, 9, true, true, 5, false, 0}), Want: tshark.Fields{qfi: "9", rqi: "1", ppi: "5", "ip.dst": both}},
+	{Name: "numbered", Packet: gpdu(Container{Downlink, 9, false, true, 5, true, 1}), Want: tshark.Fields{qfi: "9", ppi: "5", "ip.dst": both}},
+	{Name: "numbered uplink", Packet: gpdu(Container{Direction: Uplink, QFI: 2, HasSequence: true}), Want: tshark.Fields{pduType: "1", qfi: "2", "ip.dst": both}},
+	{Name: "relayed", Packet: Marshal(Header{Type: TypeGPDU, Relays: 1}, inner), Want: tshark.Fields{"gtp.flags": "0x34", "gtp.npdu_number": "", "ip.dst": both}},
+	{Name: "relayed end marker", Packet: Marshal(Header{Type: TypeEndMarker, Relays: 1}, nil), Want: tshark.Fields{"gtp.message": "0xfe"}},
 	{Name: "echo", Packet: EchoRequest(258), Want: tshark.Fields{"gtp.message": "0x01", "gtp.seq_number": "0x0102"}},
 	{Name: "echo response", Packet: EchoResponse(258), Want: tshark.Fields{"gtp.message": "0x02", "gtp.seq_number": "0x0102", "gtp.recovery": "0"}},
 	{Name: "end marker", Packet: EndMarker(5), Want: tshark.Fields{"gtp.message": "0xfe", "gtp.teid": "0x00000005"}},
@@ -73,7 +77,14 @@ var received = []struct {
 	{"sequence number", "32ff0005 00000007 01020000 aa", Header{HasSequence: true, Sequence: 258}, nil},
 	{"fields whose flags are clear", "31ff0005 00000007 01020385 aa", Header{}, nil},
 	{"uplink", "34ff0009 00000007 00000085 0110c900 aa", Header{Container: Container{Direction: Uplink, QFI: 9}}, nil},
-	{"downlink with time stamps", "34ff0015 00000007 00000085 0408c2a0 0102030405060708 00000000 aa", Header{Container: Container{Downlink, 2, true, true, 5}}, nil},
+	{"downlink with time stamps", "34ff0015 00000007 00000085 0408c2a0 0102030405060708 00000000 aa", Header{Container: Container{Downlink, 2, true, true, 5, false, 0}}, nil},
+	// Wireshark 4.0 does not read QFI sequence numbers.
+	{"downlink with a number", "34ff000d 00000007 00000085 02040201 02030000 aa", Header{Container: Container{Downlink, 2, false, false, 0, true, 0x010203}}, nil},
+	{"behind a PPI and a time stamp", "34ff0015 00000007 00000085 040c82a0 1112131415161718 01020300 aa", Header{Container: Container{Downlink, 2, false, true, 5, true, 0x010203}}, nil},
+	{"uplink with a number behind delays", "34ff0015 00000007 00000085 041702 11121314 21222324 010203 0000 aa", Header{Container: Container{Uplink, 2, false, false, 0, true, 0x010203}}, nil},
+	{"a number that is not there", "34ff0008 00000007 00000085 01110100", Header{}, ErrMalformed},
+	{"relayed", "34ff0005 00000007 0000a300 aa", Header{Relays: 3}, nil},
+	{"an N-PDU number", "31ff0005 00000007 0000a300 aa", Header{}, nil},
 	{"extensions that may be skipped", "34ff0015 00000007 00000020 01000041 010000c0 01000185 01100100 aa", Header{Container: Container{Direction: Uplink, QFI: 1}}, nil},
 	{"one that an endpoint must comprehend", "34ff0009 00000007 00000099 01000000 aa", Header{}, ErrUnsupportedExtension},
 	{"one that all must comprehend", "34ff0009 00000007 000000c9 01000000 aa", Header{}, ErrUnsupportedExtension},
@@ -113,7 +124,7 @@ func TestParseErrorIndication(t *testing.T) {
 }
 
 func TestEncapsulateWorksInPlace(t *testing.T) {
-	h := Header{TypeGPDU, 7, true, 1, Container{Downlink, 9, true, true, 5}}
+	h := Header{TypeGPDU, 7, true, 1, Container{Downlink, 9, true, true, 5, true, MaxSequence}, MaxRelays}
 	buffer := append(bytes.Repeat([]byte{0xff}, Headroom), inner...)
 	allocations := testing.AllocsPerRun(10, func() {
 		got, payload, err := Parse(Encapsulate(h, buffer, Headroom))

@@ -68,7 +68,18 @@ type Header struct {
 	HasSequence bool
 	Sequence    uint16
 	Container   Container
+	// Relays is how often the message has gone from one tunnel into another, up
+	// to MaxRelays. GTP-U has no hop limit, so this travels in the N-PDU Number
+	// with the PN flag clear, where other receivers ignore it (TS 29.281 5.1).
+	Relays uint8
 }
+
+// MaxRelays is the most that Header.Relays can say.
+const MaxRelays = 0x0f
+
+// relaysMark is in the other bits of that octet, so that what another sender
+// leaves there is not taken for a count.
+const relaysMark = 0xa0
 
 // Parse reads a message. The payload is a part of b: the user's packet in a
 // G-PDU, and the information elements in any other message.
@@ -96,6 +107,9 @@ func Parse(b []byte) (h Header, payload []byte, err error) {
 	}
 	if flags&flagSequence != 0 {
 		h.HasSequence, h.Sequence = true, binary.BigEndian.Uint16(b)
+	}
+	if flags&flagNPDU == 0 && b[2]&^MaxRelays == relaysMark {
+		h.Relays = b[2] & MaxRelays
 	}
 	if flags&flagExtension == 0 {
 		return h, b[optionalLength:], nil
@@ -127,7 +141,7 @@ func (h *Header) parseExtensions(next byte, b []byte) (payload []byte, err error
 
 // Len returns the length of the header as it is written.
 func (h Header) Len() int {
-	if container := h.Container.length(); container > 0 || h.HasSequence {
+	if container := h.Container.length(); container > 0 || h.HasSequence || h.Relays > 0 {
 		return mandatoryLength + optionalLength + container
 	}
 	return mandatoryLength
@@ -145,6 +159,10 @@ func Encapsulate(h Header, buffer []byte, offset int) []byte {
 	if h.HasSequence {
 		b[0] |= flagSequence
 		binary.BigEndian.PutUint16(optional, h.Sequence)
+	}
+	if h.Relays > 0 {
+		b[0] |= flagExtension // which brings the optional fields, even with no extension
+		optional[2] = relaysMark | h.Relays
 	}
 	if h.Container.Direction != NoContainer {
 		b[0] |= flagExtension
