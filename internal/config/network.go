@@ -72,6 +72,13 @@ type DNN struct {
 	Regulatory bool
 	// URLLC has its sessions activated at every Service Request from idle.
 	URLLC bool
+	// AlwaysOn has the UE ask for that (TS 23.501 5.6.13). URLLC implies it.
+	AlwaysOn bool
+	Continuity
+	// Security is for subscribers who have no policy of their own. FullRateIntegrity
+	// turns away a UE that can protect only 64 kbps, where integrity is required.
+	Security          UPSecurity
+	FullRateIntegrity bool
 	// NIDD has its sessions end at the NEF. They are Unstructured, and it has no pools.
 	NIDD          bool
 	Unstructured  Unstructured
@@ -80,7 +87,7 @@ type DNN struct {
 }
 
 func (d *DNN) setDefaults() {
-	d.UEFlowLimit, d.Downlink = qos.Mbps, defaultDownlink()
+	d.UEFlowLimit, d.Downlink, d.Continuity = qos.Mbps, defaultDownlink(), defaultContinuity()
 	d.DNS = []netip.Addr{netip.MustParseAddr("8.8.8.8"), netip.MustParseAddr("2001:4860:4860::8888")}
 }
 
@@ -195,6 +202,9 @@ func (n *Network) completeDNNs(p place) {
 		completeSlices(p.at("slices"), &d.Slices, n.Slices)
 		checkFlows(p.at("flows"), d.Flows)
 		d.Downlink.complete(p.at("downlink"))
+		d.Continuity.check(p, d.URLLC)
+		d.Security.complete(p.at("security"))
+		d.AlwaysOn = d.AlwaysOn || d.URLLC
 		p.at("ladn").require(len(d.LADN) <= 16, "list at most 16 tracking area codes")
 		for j, tac := range d.LADN {
 			p.at("ladn").index(j).require(n.Area(identity.TAI{PLMN: n.PLMN, TAC: tac}) != nil, "TAC %d is in no area: add it to network.areas", tac)

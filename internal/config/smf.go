@@ -3,8 +3,6 @@ package config
 import (
 	"net/netip"
 	"time"
-
-	"github.com/reveille5g/reveille/pkg/identity"
 )
 
 // SMF is the SMF's section.
@@ -23,6 +21,12 @@ type SMFTimers struct {
 	// Activation is how long the SMF waits to hear what became of a transfer.
 	// It must outlast the AMF's paging.
 	Activation time.Duration
+	// EndMarker is how long newer packets wait for those that an old I-UPF forwards.
+	EndMarker time.Duration
+	// Forwarding is how long an old I-UPF and a forwarding tunnel outlast a move.
+	Forwarding time.Duration
+	// Handover is how long the SMF waits to hear how an N2 handover has ended.
+	Handover time.Duration
 }
 
 // UPFPeer is a UPF that the SMF uses.
@@ -56,7 +60,10 @@ func (c PFCP) check(p place) {
 func defaultSMF() SMF {
 	return SMF{
 		SBIHost: loopbackSBI(4), PFCP: defaultPFCP, MaxSessions: 2_000_000,
-		Timers: SMFTimers{Retransmission: 16 * time.Second, Activation: time.Minute},
+		Timers: SMFTimers{
+			Retransmission: 16 * time.Second, Activation: time.Minute,
+			EndMarker: 500 * time.Millisecond, Forwarding: 2 * time.Second, Handover: time.Minute,
+		},
 		Buffer: Buffer{Packets: 1024, Budget: 64 << 20, Lifetime: time.Minute},
 	}
 }
@@ -65,6 +72,9 @@ func (s *SMF) complete(p place, f *File) {
 	s.PFCP.check(p.at("pfcp"))
 	p.at("timers.retransmission").atLeast(s.Timers.Retransmission, 100*time.Millisecond)
 	p.at("timers.activation").atLeast(s.Timers.Activation, time.Second)
+	p.at("timers.end_marker").atLeast(s.Timers.EndMarker, 10*time.Millisecond)
+	p.at("timers.forwarding").atLeast(s.Timers.Forwarding, s.Timers.EndMarker)
+	p.at("timers.handover").atLeast(s.Timers.Handover, time.Second)
 	s.Buffer.check(p.at("buffer"))
 	p.at("max_sessions").between(s.MaxSessions, 1, 1<<30)
 	if len(s.UPFs) == 0 {

@@ -45,6 +45,9 @@ type SubscribedDNN struct {
 	SuggestedPackets int
 	// Application, on a DNN for NIDD, is the only one that may exchange data with the UE.
 	Application string
+	// SSCModes are those allowed, and the first is the default. None means mode 1.
+	SSCModes []int `yaml:"ssc_modes"`
+	Security UPSecurity
 }
 
 // SMSSubscription is the directions in which a subscriber may use SMS.
@@ -122,6 +125,13 @@ func (d *SubscribedDNN) complete(p place, network *DNN, subscribed []identity.SN
 	checkFlows(p.at("flows"), d.Flows)
 	if packets := p.at("suggested_packets"); packets.given() {
 		packets.between(d.SuggestedPackets, 1, math.MaxUint16)
+	}
+
+	d.Security.complete(p.at("security"))
+	distinct(p.at("ssc_modes"), d.SSCModes, itself)
+	for i, mode := range d.SSCModes {
+		p.at("ssc_modes").index(i).between(mode, 1, 3)
+		p.at("ssc_modes").index(i).require(mode == 1 || !d.IPv4.IsValid() && !d.IPv6.IsValid(), "a static address keeps its anchor: write 1")
 	}
 
 	switch {

@@ -4,6 +4,8 @@ import (
 	"net/netip"
 	"regexp"
 	"time"
+
+	"github.com/reveille5g/reveille/pkg/identity"
 )
 
 // maxOffLimits keeps the rules within one netlink transaction.

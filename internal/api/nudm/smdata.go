@@ -2,9 +2,13 @@ package nudm
 
 import (
 	"encoding/json"
+	"fmt"
 	"net/netip"
+	"slices"
+	"strings"
 
 	"github.com/reveille5g/reveille/internal/api"
+	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/qos"
 )
@@ -54,11 +58,12 @@ type SuggestedPackets struct {
 
 // DNNConfiguration is what a subscriber gets of one data network on one slice.
 type DNNConfiguration struct {
-	Types  SessionTypes `json:"pduSessionTypes"`
-	SSC    SSCModes     `json:"sscModes"`
-	QoS    qos.Profile  `json:"5gQosProfile,omitzero"`
-	AMBR   qos.Rates    `json:"sessionAmbr,omitzero"`
-	Static []IPAddress  `json:"staticIpAddress,omitempty"`
+	Types    SessionTypes `json:"pduSessionTypes"`
+	SSC      SSCModes     `json:"sscModes"`
+	QoS      qos.Profile  `json:"5gQosProfile,omitzero"`
+	AMBR     qos.Rates    `json:"sessionAmbr,omitzero"`
+	Static   []IPAddress  `json:"staticIpAddress,omitempty"`
+	Security UPSecurity   `json:"upSecurity,omitzero"`
 	// NEF and NIDD are set for non-IP data delivery.
 	NEF  string    `json:"niddNefId,omitzero"`
 	NIDD *NIDDInfo `json:"niddInfo,omitzero"`
@@ -82,13 +87,46 @@ type SessionTypes struct {
 // SSCMode is a session and service continuity mode.
 type SSCMode string
 
-// SSCMode1 keeps a session's anchor wherever the UE goes.
-const SSCMode1 SSCMode = "SSC_MODE_1"
+// The modes (TS 23.501 5.6.9.2).
+const (
+	SSCMode1 SSCMode = "SSC_MODE_1" // the anchor stays wherever the UE goes
+	SSCMode2 SSCMode = "SSC_MODE_2" // the session ends before the UE has a new one
+	SSCMode3 SSCMode = "SSC_MODE_3" // it ends afterwards
+)
+
+// SSCModeOf returns the mode with a number.
+func SSCModeOf(number int) SSCMode { return SSCMode(fmt.Sprintf("SSC_MODE_%d", number)) }
+
+// Number returns 1 to 3, or zero for a mode that is not known.
+func (m SSCMode) Number() int {
+	return slices.Index([]SSCMode{SSCMode1, SSCMode2, SSCMode3}, m) + 1
+}
 
 // SSCModes is an SscModes.
 type SSCModes struct {
 	Default SSCMode   `json:"defaultSscMode"`
 	Allowed []SSCMode `json:"allowedSscModes,omitempty"`
+}
+
+// UPSecurity is an UpSecurity.
+type UPSecurity struct {
+	Integrity       Protection `json:"upIntegr"`
+	Confidentiality Protection `json:"upConfid"`
+}
+
+// Protection is an UpIntegrity or an UpConfidentiality.
+type Protection string
+
+// The choices.
+const (
+	Required  Protection = "REQUIRED"
+	Preferred Protection = "PREFERRED"
+	NotNeeded Protection = "NOT_NEEDED"
+)
+
+// NewUPSecurity returns the SBI form of a configured policy.
+func NewUPSecurity(c config.UPSecurity) UPSecurity {
+	return UPSecurity{Protection(strings.ToUpper(string(c.Integrity))), Protection(strings.ToUpper(string(c.Confidentiality)))}
 }
 
 // IPAddress holds exactly one of its fields.

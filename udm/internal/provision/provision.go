@@ -39,6 +39,7 @@ func record(s config.Subscriber) udr.Subscriber {
 		dnns[i] = udr.DNN{
 			Name: d.Name, Slices: d.Slices, Type: d.Type, IPv4: d.IPv4, IPv6: d.IPv6,
 			AMBR: d.AMBR, FiveQI: d.FiveQI, ARP: udr.ARP(d.ARP), SuggestedPackets: d.SuggestedPackets, Application: d.Application,
+			SSCModes: d.SSCModes, Security: udr.Security(d.Security),
 		}
 		for _, f := range d.Flows {
 			dnns[i].Flows = append(dnns[i].Flows, udr.Flow{

@@ -126,9 +126,11 @@ func dnnConfiguration(d udr.DNN) nudm.DNNConfiguration {
 	// The allowed lists repeat the defaults, because some SMFs look only there.
 	c := nudm.DNNConfiguration{
 		Types: nudm.SessionTypes{Default: d.Type, Allowed: []identity.PDUSessionType{d.Type}},
-		SSC:   nudm.SSCModes{Default: nudm.SSCMode1, Allowed: []nudm.SSCMode{nudm.SSCMode1}},
+		SSC:   sscModes(d.SSCModes),
 		QoS:   qos.Profile{FiveQI: d.FiveQI, ARP: qos.ARP(d.ARP)},
 		AMBR:  d.AMBR,
+
+		Security: nudm.NewUPSecurity(config.UPSecurity(d.Security)),
 	}
 	if d.Type == identity.IPv4v6 {
 		c.Types.Allowed = append(c.Types.Allowed, identity.IPv4, identity.IPv6)
@@ -144,4 +146,17 @@ func dnnConfiguration(d udr.DNN) nudm.DNNConfiguration {
 		c.Flows = append(c.Flows, nudm.Flow{Name: f.Name, QoS: profile, Filters: f.Filters})
 	}
 	return c
+}
+
+func sscModes(numbers []int) (modes nudm.SSCModes) {
+	if len(numbers) == 0 {
+		numbers = []int{1}
+	}
+	// The schema has room for two beside the default.
+	const maxAllowed = 2
+	for _, n := range numbers[max(len(numbers)-maxAllowed, 0):] {
+		modes.Allowed = append(modes.Allowed, nudm.SSCModeOf(n))
+	}
+	modes.Default = nudm.SSCModeOf(numbers[0])
+	return modes
 }

@@ -123,8 +123,16 @@ type DNN struct {
 	ARP    ARP                     `json:"arp"`
 	Flows  []Flow                  `json:"flows,omitempty"`
 
-	SuggestedPackets int    `json:"suggested_packets,omitzero"`
-	Application      string `json:"application,omitzero"`
+	SuggestedPackets int      `json:"suggested_packets,omitzero"`
+	Application      string   `json:"application,omitzero"`
+	SSCModes         []int    `json:"ssc_modes,omitempty"` // the first is the default
+	Security         Security `json:"security,omitzero"`
+}
+
+// Security converts to and from a config.UPSecurity.
+type Security struct {
+	Integrity       config.Protection `json:"integrity"`
+	Confidentiality config.Protection `json:"confidentiality"`
 }
 
 // Flow is a QoS flow beside the default one.
