@@ -1,6 +1,9 @@
 package identity
 
-import "fmt"
+import (
+	"fmt"
+	"net/netip"
+)
 
 // NodeKind is the kind of an access network node.
 type NodeKind uint8
@@ -47,4 +50,7 @@ func (c Cell) String() string { return fmt.Sprintf("cell %#x", c.ID) }
 type Location struct {
 	TAI  TAI
 	Cell Cell
+	// Non3GPP is the UE's own address and port as an N3IWF sees them. Where it is
+	// valid, N2 carries neither TAI nor Cell.
+	Non3GPP netip.AddrPort `json:",omitzero"`
 }

@@ -27,6 +27,7 @@ const (
 	maxTimePeriods        = 2
 	maxBroadcastPLMNs     = 12
 	maxConnectionsToReset = 65536
+	maxDRBs               = 32
 	maxErrors             = 256
 	maxExtraTunnels       = 3
 	maxPDUSessions        = 256
@@ -35,6 +36,7 @@ const (
 	maxQoSFlows           = 64
 	maxServedGUAMIs       = 256
 	maxSliceItems         = 1024
+	maxVisitedCells       = 16
 	maxTACs               = 256
 )
 

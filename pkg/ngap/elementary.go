@@ -122,6 +122,20 @@ func octets[L ~octetsValue, P libraryType[L]](c *coder, b *[]byte) {
 	}
 }
 
+// verbatim keeps the value of an IE encoded. It cannot be part of another type.
+func verbatim(c *coder, b *[]byte) {
+	if c.reading {
+		store(c, b, slices.Clone(c.per.Bytes()))
+	} else {
+		for _, octet := range *b {
+			number(c, &octet, 0, 255)
+		}
+	}
+	if len(*b) == 0 {
+		c.outOfRange("an encoded value", "empty")
+	}
+}
+
 // octetNumber maps a number to an OCTET STRING of a fixed size.
 func octetNumber[L ~octetsValue, P libraryType[L], N unsigned](c *coder, n *N, size int) {
 	if uint64(*n)>>(8*size) != 0 {

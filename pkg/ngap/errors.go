@@ -89,6 +89,14 @@ func (e *ParseError) failure() Message {
 		return &InitialContextSetupFailure{UEIDs: *e.UE, Cause: e.Cause, Diagnostics: diagnostics}
 	case code == message.ProcedureCodeUEContextModification && identified:
 		return &UEContextModificationFailure{UEIDs: *e.UE, Cause: e.Cause, Diagnostics: diagnostics}
+	case code == message.ProcedureCodeUEContextSuspend && identified:
+		return &UEContextSuspendFailure{UEIDs: *e.UE, Cause: e.Cause, Diagnostics: diagnostics}
+	case code == message.ProcedureCodeUEContextResume && identified:
+		return &UEContextResumeFailure{UEIDs: *e.UE, Cause: e.Cause, Diagnostics: diagnostics}
+	case code == message.ProcedureCodeHandoverPreparation && identified:
+		return &HandoverPreparationFailure{UEIDs: *e.UE, Cause: e.Cause, Diagnostics: diagnostics}
+	case code == message.ProcedureCodeHandoverResourceAllocation && e.UE != nil && !e.UE.NoAMF:
+		return &HandoverFailure{UEIDs: *e.UE, Cause: e.Cause, Diagnostics: diagnostics}
 	}
 	return nil
 }

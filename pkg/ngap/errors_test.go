@@ -142,8 +142,8 @@ func TestUnsupportedProcedure(t *testing.T) {
 		name      string
 		cause     Cause
 	}{
-		{Procedure{12, InitiatingMessage, Reject}, "HandoverRequired", CauseAbstractSyntaxErrorReject},
-		{Procedure{11, InitiatingMessage, Ignore}, "HandoverNotify", 0},
+		{Procedure{27, InitiatingMessage, Reject}, "PDUSessionResourceModifyIndication", CauseAbstractSyntaxErrorReject},
+		{Procedure{61, InitiatingMessage, Ignore}, "HandoverSuccess", 0},
 		{Procedure{24, SuccessfulOutcome, Ignore}, "procedure 24", 0},
 		{Procedure{200, InitiatingMessage, Notify}, "procedure 200", CauseAbstractSyntaxErrorIgnoreAndNotify},
 	} {

@@ -34,8 +34,8 @@ var (
 	dual     = Tunnel{FTEID: v4Tunnel.FTEID, AlsoIPv6: v6Tunnel.Addr}
 	tas      = []SupportedTA{{TAC: 1, PLMNs: []PLMNSlices{{plmn, []identity.SNSSAI{embb, iot}}}}, {TAC: 2, PLMNs: []PLMNSlices{{plmn, []identity.SNSSAI{embb}}}}}
 
-	bestEffort = Flow{1, qos.Profile{FiveQI: 9, ARP: qos.ARP{Priority: 15, Preemptable: true}}}
-	voice      = Flow{63, qos.Profile{
+	bestEffort = Flow{QFI: 1, Profile: qos.Profile{FiveQI: 9, ARP: qos.ARP{Priority: 15, Preemptable: true}}}
+	voice      = Flow{QFI: 63, Profile: qos.Profile{
 		FiveQI: 1, ARP: qos.ARP{Priority: 1, MayPreempt: true},
 		Guaranteed: qos.Rates{Uplink: 1000, Downlink: 2000}, Maximum: qos.Rates{Uplink: 3000, Downlink: qos.MaxBitRate},
 	}}
@@ -174,6 +174,6 @@ func examples() []example {
 		{"", &PDUSessionResourceNotify{ue, carrying(5, t["notify"]), carrying(6, t["notify released"]), nrCell},
 			"qosFlowIdentifier=63,3,2 notificationCause=1,0 radioNetwork=22,46"},
 
-		{"", &Unsupported{Procedure{Code: 10}, &ue}, "procedureCode=10 AMF_UE_NGAP_ID=7"},
+		{"", &Unsupported{Procedure{Code: 43}, &ue}, "procedureCode=43 AMF_UE_NGAP_ID=7"},
 	}...)
 }

@@ -2,6 +2,7 @@ package ngap
 
 import (
 	"encoding/hex"
+	"net/netip"
 	"strings"
 	"time"
 
@@ -192,8 +193,7 @@ func ngranCGI(c *coder, cell *identity.Cell) {
 	cgi(c, cell, c.choice(alternative, 2) == eutra)
 }
 
-// userLocation is 9.3.1.16. A location behind an N3IWF has neither a cell nor a
-// tracking area, and is read as the zero Location.
+// userLocation is 9.3.1.16.
 func userLocation(c *coder, l *identity.Location) {
 	fullLocation(c, l, new(time.Time), new(identity.Cell))
 }
@@ -203,13 +203,14 @@ func userLocation(c *coder, l *identity.Location) {
 func fullLocation(c *coder, l *identity.Location, at *time.Time, psCell *identity.Cell) {
 	const eutra, nr, n3iwf = 0, 1, 2
 	alternative := nr
-	if l.Cell.EUTRA {
+	switch {
+	case l.Non3GPP.IsValid():
+		alternative = n3iwf
+	case l.Cell.EUTRA:
 		alternative = eutra
 	}
 	if alternative = c.choice(alternative, 3); alternative == n3iwf {
-		defer c.sequence().end()
-		skip[ie.TransportLayerAddress](c, true)
-		skip[ie.PortNumber](c, true)
+		n3iwfLocation(c, &l.Non3GPP)
 		return
 	}
 	hasTime := !at.IsZero()
@@ -219,6 +220,14 @@ func fullLocation(c *coder, l *identity.Location, at *time.Time, psCell *identit
 	if hasTime {
 		timeStamp(c, at)
 	}
+}
+
+func n3iwfLocation(c *coder, ue *netip.AddrPort) {
+	defer c.sequence().end()
+	address, port := Tunnel{FTEID: identity.FTEID{Addr: ue.Addr()}}, ue.Port()
+	transportLayerAddress(c, &address)
+	octetNumber[ie.PortNumber](c, &port, 2)
+	store(c, ue, netip.AddrPortFrom(address.Addr, port))
 }
 
 func locationField(l *identity.Location) field {

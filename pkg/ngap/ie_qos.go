@@ -11,6 +11,9 @@ import (
 type Flow struct {
 	QFI     qos.QFI
 	Profile qos.Profile // in a modification, zero leaves the flow's QoS as it is
+	// Redundant has the flow's packets sent through both tunnels. False is not sent,
+	// so a modification cannot take it back.
+	Redundant bool
 }
 
 // FlowCause is a QoS flow that failed or is released, and why (9.3.1.13).
@@ -42,9 +45,18 @@ func ambr(c *coder, r *qos.Rates) {
 
 func qfi(c *coder, id *qos.QFI) { between[ie.QosFlowIdentifier](c, id, 0, qos.MaxQFI) }
 
+func flowIDs(c *coder, ids *[]qos.QFI) { listOf(maxQoSFlows, itemOf(qfi))(c, ids) }
+
+// extensions has the Redundant QoS Flow Indicator (9.3.1.134).
+func (f *Flow) extensions() []field {
+	return []field{optional(ie.ProtocolIEIDRedundantQosFlowIndicator, Ignore, &f.Redundant, func(c *coder, redundant *bool) {
+		oneOf[ie.RedundantQosFlowIndicator](c, redundant, true, false)
+	})}
+}
+
 func flowToSetUp(c *coder, f *Flow) {
 	var hasERAB bool
-	defer c.sequence(&hasERAB).end()
+	defer c.extended(f.extensions(), &hasERAB).end()
 	qfi(c, &f.QFI)
 	qosParameters(c, &f.Profile)
 	skip[ie.ERABID](c, hasERAB)
@@ -52,7 +64,7 @@ func flowToSetUp(c *coder, f *Flow) {
 
 func flowToAddOrModify(c *coder, f *Flow) {
 	hasProfile, hasERAB := f.Profile != qos.Profile{}, false
-	defer c.sequence(&hasProfile, &hasERAB).end()
+	defer c.extended(f.extensions(), &hasProfile, &hasERAB).end()
 	qfi(c, &f.QFI)
 	if hasProfile {
 		qosParameters(c, &f.Profile)

@@ -74,3 +74,13 @@ func skipExtraTunnels(c *coder, present bool) {
 		}))(c, new([]Tunnel))
 	}
 }
+
+// The second tunnel of redundant transmission on N3 (TS 23.501 5.33.2.2).
+
+func redundantUplinkField(t *Tunnel) field {
+	return optional(ie.ProtocolIEIDRedundantULNGUUPTNLInformation, Ignore, t, tunnel)
+}
+
+func redundantDownlinkField(t *Tunnel) field {
+	return optional(ie.ProtocolIEIDRedundantDLNGUUPTNLInformation, Ignore, t, tunnel)
+}

@@ -12,7 +12,7 @@ import (
 type InitialUEMessage struct {
 	RAN                RANUEID
 	NAS                []byte
-	Location           identity.Location // zero from an N3IWF
+	Location           identity.Location
 	EstablishmentCause EstablishmentCause
 	STMSI              *identity.STMSI // optional
 	ContextRequested   bool

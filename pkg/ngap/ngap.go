@@ -80,7 +80,8 @@ func Parse(b []byte) (Message, error) {
 }
 
 // Transfer is a pointer to one of the containers of 9.3.4, which pass between
-// the SMF and the RAN, and which the AMF does not read.
+// the SMF and the RAN, or to one that passes between RAN nodes. The AMF reads
+// neither kind.
 type Transfer interface {
 	transfer(*coder)
 }

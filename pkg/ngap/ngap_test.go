@@ -128,7 +128,7 @@ func TestMarshalRefuses(t *testing.T) {
 		"tunnel's addresses":          &SetupResponseTransfer{Accepted: []qos.QFI{1}},
 		"FlowIdentifier cannot be 64": &SetupResponseTransfer{Downlink: v4Tunnel, Accepted: []qos.QFI{64}},
 		`SessionType cannot be ""`:    &SetupRequestTransfer{Uplink: v4Tunnel},
-		"PriorityLevelARP cannot":     &ModifyRequestTransfer{Flows: []Flow{{1, qos.Profile{FiveQI: 9}}}},
+		"PriorityLevelARP cannot":     &ModifyRequestTransfer{Flows: []Flow{{QFI: 1, Profile: qos.Profile{FiveQI: 9}}}},
 	} {
 		if _, err := MarshalTransfer(transfer); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want an error with %q", err, want)

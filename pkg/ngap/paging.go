@@ -15,6 +15,7 @@ type Paging struct {
 	TAIs                     []identity.TAI // at most MaxPagingTAIs
 	Priority                 PagingPriority
 	RadioCapabilityForPaging RadioCapabilityForPaging
+	Non3GPP                  bool // the Paging Origin: what waits is for non-3GPP access
 	Attempt                  PagingAttempt
 	RecommendedCells         []RecommendedCell // at most MaxRecommended
 	CAGs                     []CAGEntry
@@ -33,6 +34,7 @@ func (m *Paging) fields() []field {
 		mandatory(ie.ProtocolIEIDTAIListForPaging, Ignore, &m.TAIs, listOf(MaxPagingTAIs, itemOf(tai))),
 		optional(ie.ProtocolIEIDPagingPriority, Ignore, &m.Priority, pagingPriority),
 		radioCapabilityForPagingField(&m.RadioCapabilityForPaging),
+		optional(ie.ProtocolIEIDPagingOrigin, Ignore, &m.Non3GPP, indication[ie.PagingOrigin]),
 		m.assistanceField(),
 		m.EDRX.field(edrx.NBIoT),
 		optional(ie.ProtocolIEIDNBIoTPagingDRX, Ignore, &m.NBDRX, nbPagingDRX),

@@ -72,7 +72,12 @@ var elementaryProcedures = [...]struct {
 }{
 	{message.ProcedureCodeConnectionEstablishmentIndication, Reject, messages{&ConnectionEstablishmentIndication{}}},
 	{message.ProcedureCodeDownlinkNASTransport, Ignore, messages{&DownlinkNASTransport{}}},
+	{message.ProcedureCodeDownlinkRANStatusTransfer, Ignore, messages{&DownlinkRANStatusTransfer{}}},
 	{message.ProcedureCodeErrorIndication, Ignore, messages{&ErrorIndication{}}},
+	{message.ProcedureCodeHandoverCancel, Reject, messages{&HandoverCancel{}, &HandoverCancelAcknowledge{}}},
+	{message.ProcedureCodeHandoverNotification, Ignore, messages{&HandoverNotify{}}},
+	{message.ProcedureCodeHandoverPreparation, Reject, messages{&HandoverRequired{}, &HandoverCommand{}, &HandoverPreparationFailure{}}},
+	{message.ProcedureCodeHandoverResourceAllocation, Reject, messages{&HandoverRequest{}, &HandoverRequestAcknowledge{}, &HandoverFailure{}}},
 	{message.ProcedureCodeInitialContextSetup, Reject, messages{&InitialContextSetupRequest{}, &InitialContextSetupResponse{}, &InitialContextSetupFailure{}}},
 	{message.ProcedureCodeInitialUEMessage, Ignore, messages{&InitialUEMessage{}}},
 	{message.ProcedureCodeLocationReport, Ignore, messages{&LocationReport{}}},
@@ -82,6 +87,7 @@ var elementaryProcedures = [...]struct {
 	{message.ProcedureCodeNGReset, Reject, messages{&NGReset{}, &NGResetAcknowledge{}}},
 	{message.ProcedureCodeNGSetup, Reject, messages{&NGSetupRequest{}, &NGSetupResponse{}, &NGSetupFailure{}}},
 	{message.ProcedureCodePaging, Ignore, messages{&Paging{}}},
+	{message.ProcedureCodePathSwitchRequest, Reject, messages{&PathSwitchRequest{}, &PathSwitchRequestAcknowledge{}, &PathSwitchRequestFailure{}}},
 	{message.ProcedureCodePDUSessionResourceModify, Reject, messages{&PDUSessionResourceModifyRequest{}, &PDUSessionResourceModifyResponse{}}},
 	{message.ProcedureCodePDUSessionResourceNotify, Ignore, messages{&PDUSessionResourceNotify{}}},
 	{message.ProcedureCodePDUSessionResourceRelease, Reject, messages{&PDUSessionResourceReleaseCommand{}, &PDUSessionResourceReleaseResponse{}}},
@@ -93,9 +99,12 @@ var elementaryProcedures = [...]struct {
 	{message.ProcedureCodeUEContextModification, Reject, messages{&UEContextModificationRequest{}, &UEContextModificationResponse{}, &UEContextModificationFailure{}}},
 	{message.ProcedureCodeUEContextRelease, Reject, messages{&UEContextReleaseCommand{}, &UEContextReleaseComplete{}}},
 	{message.ProcedureCodeUEContextReleaseRequest, Ignore, messages{&UEContextReleaseRequest{}}},
+	{message.ProcedureCodeUEContextResume, Reject, messages{&UEContextResumeRequest{}, &UEContextResumeResponse{}, &UEContextResumeFailure{}}},
+	{message.ProcedureCodeUEContextSuspend, Reject, messages{&UEContextSuspendRequest{}, &UEContextSuspendResponse{}, &UEContextSuspendFailure{}}},
 	{message.ProcedureCodeUEInformationTransfer, Reject, messages{&UEInformationTransfer{}}},
 	{message.ProcedureCodeUERadioCapabilityInfoIndication, Ignore, messages{&UERadioCapabilityInfoIndication{}}},
 	{message.ProcedureCodeUplinkNASTransport, Ignore, messages{&UplinkNASTransport{}}},
+	{message.ProcedureCodeUplinkRANStatusTransfer, Ignore, messages{&UplinkRANStatusTransfer{}}},
 }
 
 // procedureOf returns the header that m is sent with.

@@ -2,6 +2,7 @@ package ngap
 
 import (
 	"errors"
+	"net/netip"
 	"reflect"
 	"strings"
 	"testing"
@@ -201,6 +202,6 @@ func TestLocationBehindN3IWF(t *testing.T) {
 	}}))
 	m := InitialUEMessage{NAS: registrationComplete, Location: nrCell, EstablishmentCause: RRCMOData}
 	pdu := edit(&m, replace(ie.ProtocolIEIDUserLocationInformation, location...))
-	m.Location = identity.Location{}
+	m.Location = identity.Location{Non3GPP: netip.MustParseAddrPort("192.0.2.1:500")}
 	wantParsed(t, pdu, &m)
 }

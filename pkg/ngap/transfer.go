@@ -13,17 +13,22 @@ type SetupRequestTransfer struct {
 	Uplink Tunnel
 	Type   identity.PDUSessionType
 	Flows  []Flow
+
+	NoForwarding    bool               // Data Forwarding Not Possible, in a HandoverRequest
+	Security        SecurityIndication // optional
+	RedundantUplink Tunnel             // optional; for the flows that are Redundant
 }
 
 func (t *SetupRequestTransfer) transfer(c *coder) {
 	container(c, []field{
 		optional(ie.ProtocolIEIDPDUSessionAggregateMaximumBitRate, Reject, &t.AMBR, ambr),
 		mandatory(ie.ProtocolIEIDULNGUUPTNLInformation, Reject, &t.Uplink, tunnel),
-		harmless(ie.ProtocolIEIDDataForwardingNotPossible),
+		optional(ie.ProtocolIEIDDataForwardingNotPossible, Reject, &t.NoForwarding, indication[ie.DataForwardingNotPossible]),
 		mandatory(ie.ProtocolIEIDPDUSessionType, Reject, &t.Type, sessionType),
-		harmless(ie.ProtocolIEIDSecurityIndication),
+		optional(ie.ProtocolIEIDSecurityIndication, Reject, &t.Security, securityIndication),
 		harmless(ie.ProtocolIEIDNetworkInstance),
 		mandatory(ie.ProtocolIEIDQosFlowSetupRequestList, Reject, &t.Flows, listOf(maxQoSFlows, flowToSetUp)),
+		redundantUplinkField(&t.RedundantUplink),
 	})
 }
 
@@ -37,22 +42,35 @@ type SetupResponseTransfer struct {
 	Downlink Tunnel
 	Accepted []qos.QFI   // at least one
 	Failed   []FlowCause // optional
+
+	Security          *SecurityResult // optional
+	RedundantDownlink Tunnel          // optional
+	RedundantFlows    []qos.QFI       // those that use RedundantDownlink: at least one
 }
 
 func (t *SetupResponseTransfer) transfer(c *coder) {
-	hasExtraTunnels, hasSecurityResult, hasFailed := false, false, len(t.Failed) > 0
-	defer c.sequence(&hasExtraTunnels, &hasSecurityResult, &hasFailed).end()
+	hasExtraTunnels, hasSecurityResult, hasFailed := false, t.Security != nil, len(t.Failed) > 0
+	defer c.extended([]field{t.redundantField()}, &hasExtraTunnels, &hasSecurityResult, &hasFailed).end()
 	flowsPerTunnel(c, &t.Downlink, &t.Accepted)
 	skipExtraTunnels(c, hasExtraTunnels)
 	if hasSecurityResult {
-		result := c.sequence()
-		skip[ie.IntegrityProtectionResult](c, true)
-		skip[ie.ConfidentialityProtectionResult](c, true)
-		result.end()
+		pointerTo(securityResult)(c, &t.Security)
 	}
 	if hasFailed {
 		flowsWithCause(c, &t.Failed)
 	}
+}
+
+func (t *SetupResponseTransfer) redundantField() field {
+	type redundant struct {
+		tunnel Tunnel
+		flows  []qos.QFI
+	}
+	f := gathered(ie.ProtocolIEIDRedundantDLQosFlowPerTNLInformation, Ignore, redundant{t.RedundantDownlink, t.RedundantFlows},
+		func(c *coder, r *redundant) { flowsPerTunnel(c, &r.tunnel, &r.flows) },
+		func(r redundant) { t.RedundantDownlink, t.RedundantFlows = r.tunnel, r.flows })
+	f.present = t.RedundantDownlink.IsValid()
+	return f
 }
 
 // SetupUnsuccessfulTransfer says why a session was not set up (9.3.4.16).
@@ -75,6 +93,8 @@ type ModifyRequestTransfer struct {
 	AMBR    qos.Rates
 	Flows   []Flow // to add or modify
 	Release []FlowCause
+
+	RedundantUplink Tunnel // for the first flow that is Redundant
 }
 
 func (t *ModifyRequestTransfer) transfer(c *coder) {
@@ -83,6 +103,7 @@ func (t *ModifyRequestTransfer) transfer(c *coder) {
 		harmless(ie.ProtocolIEIDNetworkInstance),
 		optional(ie.ProtocolIEIDQosFlowAddOrModifyRequestList, Reject, &t.Flows, listOf(maxQoSFlows, flowToAddOrModify)),
 		optional(ie.ProtocolIEIDQosFlowToReleaseList, Reject, &t.Release, flowsWithCause),
+		redundantUplinkField(&t.RedundantUplink),
 	})
 }
 
@@ -92,12 +113,14 @@ type ModifyResponseTransfer struct {
 	Downlink Tunnel // if the RAN has moved it
 	Accepted []qos.QFI
 	Failed   []FlowCause
+
+	RedundantDownlink Tunnel
 }
 
 func (t *ModifyResponseTransfer) transfer(c *coder) {
 	hasDownlink, hasAccepted, hasFailed := t.Downlink.IsValid(), len(t.Accepted) > 0, len(t.Failed) > 0
 	var hasUplink, hasExtraTunnels bool
-	defer c.sequence(&hasDownlink, &hasUplink, &hasAccepted, &hasExtraTunnels, &hasFailed).end()
+	defer c.extended([]field{redundantDownlinkField(&t.RedundantDownlink)}, &hasDownlink, &hasUplink, &hasAccepted, &hasExtraTunnels, &hasFailed).end()
 	if hasDownlink {
 		tunnel(c, &t.Downlink)
 	}
@@ -105,7 +128,7 @@ func (t *ModifyResponseTransfer) transfer(c *coder) {
 		tunnel(c, new(Tunnel)) // says which of several tunnels moved
 	}
 	if hasAccepted {
-		listOf(maxQoSFlows, itemOf(qfi))(c, &t.Accepted)
+		flowIDs(c, &t.Accepted)
 	}
 	skipExtraTunnels(c, hasExtraTunnels)
 	if hasFailed {

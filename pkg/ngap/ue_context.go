@@ -29,6 +29,7 @@ type InitialContextSetupRequest struct {
 	LocationReporting        *LocationRequest         // optional
 	CoverageRestricted       bool                     // the UE may not use enhanced coverage
 	ExtendedConnectedTime    time.Duration            // optional; at most MaxExtendedConnectedTime
+	UPCIoT                   bool                     // the UE may be suspended
 }
 
 func (m *InitialContextSetupRequest) fields() []field {
@@ -52,6 +53,7 @@ func (m *InitialContextSetupRequest) fields() []field {
 		optional(ie.ProtocolIEIDLocationReportingRequestType, Ignore, &m.LocationReporting, pointerTo(locationRequest)),
 		coverageRestrictionField(&m.CoverageRestricted),
 		extendedConnectedTimeField(&m.ExtendedConnectedTime),
+		upCIoTField(&m.UPCIoT),
 	)
 }
 
