@@ -1,6 +1,10 @@
 package nas
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/reveille5g/reveille/pkg/identity"
+)
 
 // NgKSI names a security context (TS 24.501 9.11.3.32): 0 to 6 a native one,
 // and 8 to 14 one that was mapped from EPS.
@@ -90,6 +94,42 @@ const (
 	OverNon3GPP Access = 2
 	OverBoth           = Over3GPP | OverNon3GPP
 )
+
+// Over returns the set that has one access type, or the empty set for a value
+// that is none.
+func Over(t identity.AccessType) Access {
+	switch t {
+	case identity.Access3GPP:
+		return Over3GPP
+	case identity.AccessNon3GPP:
+		return OverNon3GPP
+	}
+	return 0
+}
+
+// Has reports whether an access type is in the set.
+func (a Access) Has(t identity.AccessType) bool { return a&Over(t) != 0 }
+
+// accessType follows TS 24.501 9.11.2.1A.
+func accessType(p *identity.AccessType) value {
+	return scalar(p,
+		func(w *writer, t identity.AccessType) {
+			if Over(t) == 0 {
+				w.failf("%q is not an access type", t)
+			}
+			w.put(byte(Over(t)))
+		},
+		func(r *reader) identity.AccessType {
+			switch Access(r.octet()) & OverBoth {
+			case Over3GPP:
+				return identity.Access3GPP
+			case OverNon3GPP:
+				return identity.AccessNon3GPP
+			}
+			r.failf("a reserved access type")
+			return ""
+		})
+}
 
 func access(p *Access) value {
 	return enum(p, func(a Access) (Access, bool) { return a, a != 0 })

@@ -1,6 +1,10 @@
 package nas
 
-import "net/netip"
+import (
+	"math"
+	"net/netip"
+	"time"
+)
 
 // PCORequest is what a UE asks for in its extended protocol configuration
 // options (TS 24.008 10.5.6.3A).
@@ -25,7 +29,14 @@ type PCO struct {
 	UnstructuredLinkMTU, NonIPLinkMTU uint16
 	RDS                               bool // the Reliable Data Service is accepted
 	SmallData                         SmallDataRateControl
+
+	// AddressLifetime is how long a session of SSC mode 3 is kept once the UE has been
+	// asked to replace it. It goes out in whole seconds, up to MaxAddressLifetime.
+	AddressLifetime time.Duration
 }
+
+// MaxAddressLifetime is the longest PDU session address lifetime.
+const MaxAddressLifetime = math.MaxUint16 * time.Second
 
 // Answer picks what the UE asked for from what the network has to offer.
 func (q PCORequest) Answer(dns, pcscf []netip.Addr, ipv4LinkMTU uint16) PCO {
@@ -74,6 +85,7 @@ const (
 	pcoIPv4LinkMTU         = 0x0010
 	pcoNonIPLinkMTU        = 0x0015
 	pcoRDS                 = 0x0018
+	pcoAddressLifetime     = 0x001e
 	pcoUnstructuredLinkMTU = 0x0021
 	pcoIPCP                = 0x8021
 )
@@ -151,7 +163,7 @@ func readPCORequest(r *reader) (q PCORequest) {
 
 func pco(p *PCO) value {
 	present := p.IPCP != IPCPAnswer{} || len(p.DNS) > 0 || len(p.PCSCF) > 0 || p.IPv4LinkMTU != 0 ||
-		p.UnstructuredLinkMTU != 0 || p.NonIPLinkMTU != 0 || p.RDS || p.SmallData != SmallDataRateControl{}
+		p.UnstructuredLinkMTU != 0 || p.NonIPLinkMTU != 0 || p.RDS || p.AddressLifetime > 0 || p.SmallData != SmallDataRateControl{}
 	return bind(p, present, writePCO, readPCO)
 }
 
@@ -167,6 +179,10 @@ func writePCO(w *writer, p PCO) {
 	writeMTU(w, pcoUnstructuredLinkMTU, p.UnstructuredLinkMTU)
 	if p.RDS {
 		writeContainer(w, pcoRDS, func(*writer) {})
+	}
+	if p.AddressLifetime > 0 {
+		seconds := (min(p.AddressLifetime, MaxAddressLifetime) + time.Second - 1) / time.Second
+		writeContainer(w, pcoAddressLifetime, func(w *writer) { w.uint(2, uint32(seconds)) })
 	}
 	p.SmallData.write(w)
 }
@@ -213,6 +229,8 @@ func readPCO(r *reader) (p PCO) {
 			p.NonIPLinkMTU = uint16(contents.uint(2))
 		case pcoUnstructuredLinkMTU:
 			p.UnstructuredLinkMTU = uint16(contents.uint(2))
+		case pcoAddressLifetime:
+			p.AddressLifetime = time.Duration(contents.uint(2)) * time.Second
 		case pcoRDS:
 			p.RDS = true
 		default:

@@ -26,6 +26,8 @@ var kinds = [...]kind{
 	define[SecurityModeComplete](0x5e, "Security Mode Complete"),
 	define[SecurityModeReject](0x5f, "Security Mode Reject"),
 	define[MMStatus](0x64, "5GMM Status"),
+	define[Notification](0x65, "Notification"),
+	define[NotificationResponse](0x66, "Notification Response"),
 	define[ULNASTransport](0x67, "UL NAS Transport"),
 	define[DLNASTransport](0x68, "DL NAS Transport"),
 

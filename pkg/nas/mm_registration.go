@@ -21,6 +21,7 @@ type RegistrationRequest struct {
 	LastVisitedTAI   *identity.TAI
 	UplinkDataStatus SessionSet
 	SessionStatus    *SessionSet
+	AllowedSessions  *SessionSet // those of non-3GPP access that may move
 	RequestedDRX     DRX
 	RequestedNBDRX   *NBDRX
 	UpdateType       UpdateType
@@ -56,6 +57,7 @@ func (m *RegistrationRequest) elements() []element {
 		tlv(0x40, sessionSet(&m.UplinkDataStatus)),
 		tlv(0x50, optional(&m.SessionStatus, sessionSet)),
 		half(0xb0, optional(&m.MICO, mico)),
+		tlv(0x25, optional(&m.AllowedSessions, sessionSet)),
 		tlv(0x51, drx(&m.RequestedDRX)),
 		tlve(0x74, optional(&m.LADNIndication, ladnIndication)),
 		tlv(0x53, updateType(&m.UpdateType)),
@@ -83,16 +85,17 @@ type RegistrationAccept struct {
 	SessionStatus   *SessionSet
 	// ReactivationResult holds the sessions whose user plane was asked for and
 	// could not be set up.
-	ReactivationResult *SessionSet
-	ReactivationErrors []ReactivationError
-	T3512              *time.Duration // see RoundTimer3
-	T3502              *time.Duration // see RoundTimer2
-	T3448              *time.Duration // the back-off for control plane data; see RoundTimer2
-	NegotiatedDRX      DRX
-	NegotiatedNBDRX    *NBDRX // owed to a UE that sent RequestedNBDRX
-	LADNs              []LADN
-	ServiceArea        *ServiceArea
-	CAGs               *[]CAGEntry // an empty list deletes the UE's
+	ReactivationResult    *SessionSet
+	ReactivationErrors    []ReactivationError
+	T3512                 *time.Duration // see RoundTimer3
+	Non3GPPDeregistration *time.Duration // see RoundTimer2
+	T3502                 *time.Duration // see RoundTimer2
+	T3448                 *time.Duration // the back-off for control plane data; see RoundTimer2
+	NegotiatedDRX         DRX
+	NegotiatedNBDRX       *NBDRX // owed to a UE that sent RequestedNBDRX
+	LADNs                 []LADN
+	ServiceArea           *ServiceArea
+	CAGs                  *[]CAGEntry // an empty list deletes the UE's
 
 	// What the UE is granted to save power.
 	MICO            *MICO
@@ -121,6 +124,7 @@ func (m *RegistrationAccept) elements() []element {
 		half(0xb0, optional(&m.MICO, mico)),
 		tlv(0x27, optional(&m.ServiceArea, serviceArea)),
 		tlv(0x5e, optional(&m.T3512, periodicTimer)),
+		tlv(0x5d, optional(&m.Non3GPPDeregistration, gprsTimer2)),
 		tlv(0x16, optional(&m.T3502, gprsTimer2)),
 		tlv(0x51, drx(&m.NegotiatedDRX)),
 		tlv(0x6e, optional(&m.NegotiatedEDRX, extendedDRX)),

@@ -15,6 +15,7 @@ type ServiceRequest struct {
 
 	UplinkDataStatus  SessionSet
 	SessionStatus     *SessionSet
+	AllowedSessions   *SessionSet // those of non-3GPP access that may move
 	RequestType       UERequestType
 	PagingRestriction *PagingRestriction
 	// Container holds the whole message, ciphered. See ProtectInitial and
@@ -28,6 +29,7 @@ func (m *ServiceRequest) elements() []element {
 		lve("5G-S-TMSI", stmsi(&m.STMSI)),
 		tlv(0x40, sessionSet(&m.UplinkDataStatus)),
 		tlv(0x50, optional(&m.SessionStatus, sessionSet)),
+		tlv(0x25, optional(&m.AllowedSessions, sessionSet)),
 		tlve(0x71, opaque(&m.Container, 1)),
 		tlv(0x29, ueRequestType(&m.RequestType)),
 		tlv(0x28, optional(&m.PagingRestriction, pagingRestriction)),
