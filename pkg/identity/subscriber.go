@@ -39,8 +39,23 @@ func (g GUTI) STMSI() STMSI {
 	return STMSI{Set: g.GUAMI.AMF.Set, Pointer: g.GUAMI.AMF.Pointer, TMSI: g.TMSI}
 }
 
+// String gives the form of a ueContextId in TS 29.518, such as
+// "5g-guti-99970020040c0000287".
 func (g GUTI) String() string {
 	return fmt.Sprintf("5g-guti-%s%s%s%08x", g.GUAMI.PLMN.MCC, g.GUAMI.PLMN.MNC, g.GUAMI.AMF, uint32(g.TMSI))
+}
+
+// ParseGUTI reads the form that String writes.
+func ParseGUTI(text string) (GUTI, error) {
+	const mccDigits, hexDigits = 3, 6 + 8 // the AMF ID and the 5G-TMSI
+	if s, ok := strings.CutPrefix(text, "5g-guti-"); ok && len(s) > mccDigits+hexDigits {
+		split := len(s) - hexDigits
+		plmn, plmnErr := NewPLMN(s[:mccDigits], s[mccDigits:split])
+		if n, err := strconv.ParseUint(s[split:], 16, 64); err == nil && plmnErr == nil {
+			return GUTI{GUAMI{plmn, AMFIDFromUint32(uint32(n >> 32))}, TMSI(n)}, nil
+		}
+	}
+	return GUTI{}, fmt.Errorf("%q is not a 5G-GUTI", text)
 }
 
 // STMSI is a 5G-S-TMSI.
