@@ -3,12 +3,14 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 )
 
@@ -24,6 +26,8 @@ type File struct {
 	UPF     UPF
 	SMSF    SMSF
 	NEF     NEF
+	// Instances are further AMFs and UPFs.
+	Instances []Instance
 	// Applications use the APIs of both the SMSF and the NEF.
 	Applications Applications
 	Management   Management
@@ -42,6 +46,8 @@ type Log struct {
 type Host struct {
 	Address        netip.Addr
 	OperationsPort uint16
+	// Instance is the function's name among the instances, or empty if it is its section's.
+	Instance string `yaml:"-"`
 }
 
 // Operations is the address of metrics, health checks and administration.
@@ -98,12 +104,14 @@ func (f *File) Parse(name string, text []byte) error {
 		f.UDM.complete(c.at("udm"), &f.Network)
 		f.AMF.complete(c.at("amf"))
 		f.UPF.complete(c.at("upf"))
+		f.readInstances(c)
+		f.completePeers(c)
+		f.completeUPFs(c)
 		f.SMF.complete(c.at("smf"), f)
 		f.SMSF.complete(c.at("smsf"))
 		f.NEF.complete(c.at("nef"))
 		f.Applications.complete(c.at("applications"), f)
 		f.Management.complete(c.at("management"))
-		f.completePeers(c)
 		f.checkListeners(c)
 		f.checkPatience(c)
 	})
@@ -111,46 +119,72 @@ func (f *File) Parse(name string, text []byte) error {
 
 // checkListeners finds addresses that peers cannot use, and ports used twice.
 func (f *File) checkListeners(c place) {
-	taken := map[netip.AddrPort]string{}
-	claim := func(section, key string, a netip.AddrPort) {
-		if section != "management" && !f.Runs(section) {
+	type socket struct {
+		protocol string
+		address  netip.AddrPort
+	}
+	taken := map[socket]string{}
+	claim := func(kind string, h Host, key, protocol string, port uint16) {
+		if kind != "management" && !f.Runs(kind) {
 			return
 		}
-		c.at(section+"."+key).require(a.Port() != 0, "a port is 1 to 65535")
-		c.at(section+"."+key).require(taken[a] == "", "%s is also %s: change an address or a port", a, taken[a])
-		taken[a] = section + "." + key
+		p, s := f.placeOf(c, kind, h).at(key), socket{protocol, netip.AddrPortFrom(h.Address, port)}
+		p.require(port != 0 || protocol == "udp", "a port is 1 to 65535") // PFCP checks its own
+		p.require(taken[s] == "", "%s is also %s: change an address or a port", s.address, taken[s])
+		taken[s] = p.path
 	}
-	host := func(section string, h Host) {
-		c.at(section + ".address").unicast(h.Address)
-		claim(section, "operations_port", h.Operations())
+	host := func(kind string, h Host) {
+		f.placeOf(c, kind, h).at("address").unicast(h.Address)
+		claim(kind, h, "operations_port", "tcp", h.OperationsPort)
 	}
-	host("upf", f.UPF.Host)
-	for _, s := range []struct {
-		section string
-		SBIHost
-	}{{"nrf", f.NRF.SBIHost}, {"udm", f.UDM.SBIHost}, {"amf", f.AMF.SBIHost}, {"smf", f.SMF.SBIHost}, {"smsf", f.SMSF.SBIHost}, {"nef", f.NEF.SBIHost}} {
-		host(s.section, s.Host)
-		claim(s.section, "sbi_port", s.SBI())
+	for _, u := range f.UPFs() {
+		host("upf", u.Host)
+		claim("upf", u.Host, "pfcp.port", "udp", u.PFCP.Port)
 	}
-	claim("smsf", "api_port", netip.AddrPortFrom(f.SMSF.Address, f.SMSF.APIPort))
-	claim("smsf", "smpp_port", netip.AddrPortFrom(f.SMSF.Address, f.SMSF.SMPPPort))
-	claim("nef", "api_port", netip.AddrPortFrom(f.NEF.Address, f.NEF.APIPort))
-	claim("management", "port", f.Management.AddrPort())
+	for _, kind := range []string{"nrf", "udm", "amf", "smf", "smsf", "nef"} {
+		for _, h := range f.sbiHosts(kind) {
+			host(kind, h.Host)
+			claim(kind, h.Host, "sbi_port", "tcp", h.SBIPort)
+		}
+	}
+	claim("smf", f.SMF.Host, "pfcp.port", "udp", f.SMF.PFCP.Port)
+	claim("smsf", f.SMSF.Host, "api_port", "tcp", f.SMSF.APIPort)
+	claim("smsf", f.SMSF.Host, "smpp_port", "tcp", f.SMSF.SMPPPort)
+	claim("nef", f.NEF.Host, "api_port", "tcp", f.NEF.APIPort)
+	claim("management", Host{Address: f.Management.Address}, "port", "tcp", f.Management.Port)
 }
 
-// checkPatience sees that the SMF and the UPF wait for as long as the AMF pages.
+// patience is how long the SMF or a UPF keeps data that waits for a page, and the key that says so.
+type patience struct {
+	key  string
+	time time.Duration
+}
+
+func (f *File) patiences() []patience {
+	all := []patience{{"smf.timers.activation", f.SMF.Timers.Activation}, {"smf.buffer.lifetime", f.SMF.Buffer.Lifetime}}
+	for _, u := range f.UPFs() {
+		all = append(all, patience{f.placeOf(place{}, "upf", u.Host).at("buffer.lifetime").path, u.Buffer.Lifetime})
+	}
+	return all
+}
+
+// checkPatience sees that the SMF and the UPFs wait for as long as an AMF pages.
 func (f *File) checkPatience(c place) {
-	paging := f.AMF.Paging.Longest() + f.AMF.PowerSaving.EDRX.Hold
-	for key, patience := range map[string]time.Duration{
-		"smf.timers.activation": f.SMF.Timers.Activation, "smf.buffer.lifetime": f.SMF.Buffer.Lifetime, "upf.buffer.lifetime": f.UPF.Buffer.Lifetime,
-	} {
-		c.at("amf.paging").require(paging < patience, "paging can take %s: raise %s above that", paging, key)
+	for _, a := range f.AMFs() {
+		paging, faults := a.Paging.Longest()+a.PowerSaving.EDRX.Hold, len(c.faults)
+		for _, p := range f.patiences() {
+			f.placeOf(c, "amf", a.Host).at("paging").require(paging < p.time, "paging can take %s: raise %s above that", paging, p.key)
+		}
+		if len(c.faults) > faults {
+			return // the instances may only have inherited it
+		}
 	}
 }
 
 // PagingPatience is the longest that paging may take, for its data to be there still.
 func (f *File) PagingPatience() time.Duration {
-	return min(f.SMF.Timers.Activation, f.SMF.Buffer.Lifetime, f.UPF.Buffer.Lifetime) - f.AMF.PowerSaving.EDRX.Hold
+	least := slices.MinFunc(f.patiences(), func(a, b patience) int { return cmp.Compare(a.time, b.time) })
+	return least.time - f.AMF.PowerSaving.EDRX.Hold
 }
 
 // DataFolder is where the stores are kept.

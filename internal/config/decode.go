@@ -38,7 +38,7 @@ func HideKeys(text string) string { return keyLike.ReplaceAllString(text, aka.Se
 var keyLike = regexp.MustCompile(`(?:[[:xdigit:]][ :-]?){23,}[[:xdigit:]]`)
 
 func readDocument(name string, text []byte, target any, complete func(place)) error {
-	root := place{document: &document{name: name, lines: map[string]int{}, layouts: layouts{}}}
+	root := place{document: &document{name: name, lines: map[string]int{}, layouts: layouts{}, postponed: map[string]*yaml.Node{}}}
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
 	for documents := 0; ; {
 		var n yaml.Node
@@ -54,7 +54,7 @@ func readDocument(name string, text []byte, target any, complete func(place)) er
 		if documents++; documents > 1 {
 			return fmt.Errorf("%s:%d: a second document starts here: remove the --- line", name, n.Line)
 		}
-		root.lines[""] = n.Content[0].Line
+		root.root, root.lines[""] = n.Content[0], n.Content[0].Line
 		root.decode(n.Content[0], reflect.ValueOf(target).Elem())
 	}
 	if len(root.faults) == 0 {
@@ -85,18 +85,25 @@ func syntaxError(name string, text []byte, err error) error {
 
 func isNull(n *yaml.Node) bool { return n.Kind == yaml.ScalarNode && n.ShortTag() == "!!null" }
 
+func unaliased(n *yaml.Node) *yaml.Node {
+	if n.Kind == yaml.AliasNode {
+		return n.Alias
+	}
+	return n
+}
+
 // withDefaults is a list element that does not start as its zero value.
 type withDefaults interface{ setDefaults() }
 
 func (p place) decode(n *yaml.Node, v reflect.Value) {
-	if n.Kind == yaml.AliasNode {
-		n = n.Alias
-	}
+	n = unaliased(n)
 	if len(p.lines) > maxValues {
 		p.fault("the file holds over %d values: split it", maxValues)
 		return
 	}
 	switch target := v.Addr().Interface(); {
+	case v.Kind() == reflect.Pointer:
+		p.postponed[p.path] = n
 	case isNull(n):
 		// An empty section keeps its defaults. An empty value is a slip.
 		p.require(!isScalar(v) && !strings.HasSuffix(p.path, "]"), "there is no value: write one, or remove the line")

@@ -31,6 +31,9 @@ type Peer struct {
 	URL  APIRoot
 	// ID is the instance ID by which others name it. A peer without one stands for any.
 	ID string
+	// AMFID is the AMF ID in an AMF's 5G-GUTIs. An AMF without one stands for any.
+	AMFID    identity.AMFID `yaml:"amf_id"`
+	HasAMFID bool           `yaml:"-"`
 	// DNNs and Slices, if given, are all that an SMF is chosen for.
 	DNNs   []identity.DNN
 	Slices []identity.SNSSAI
@@ -72,15 +75,27 @@ func (f *File) Runs(name string) bool {
 	return slices.ContainsFunc(f.Functions, func(k Kind) bool { return k.Is(name) })
 }
 
-// Own returns where this core serves a type of function, if it does.
-func (f *File) Own(name string) (host SBIHost, ok bool) {
+// Own returns where this core serves a type of function, if it does, with its section's first.
+func (f *File) Own(name string) []SBIHost {
 	if name = strings.ToLower(name); name == "ausf" {
 		name = "udm"
 	}
-	host, ok = map[string]SBIHost{
-		"nrf": f.NRF.SBIHost, "udm": f.UDM.SBIHost, "amf": f.AMF.SBIHost, "smf": f.SMF.SBIHost, "smsf": f.SMSF.SBIHost, "nef": f.NEF.SBIHost,
-	}[name]
-	return host, ok && f.Runs(name)
+	if !f.Runs(name) {
+		return nil
+	}
+	return f.sbiHosts(name)
+}
+
+func (f *File) sbiHosts(kind string) (hosts []SBIHost) {
+	if kind == "amf" {
+		for _, a := range f.AMFs() {
+			hosts = append(hosts, a.SBIHost)
+		}
+		return hosts
+	}
+	return map[string][]SBIHost{
+		"nrf": {f.NRF.SBIHost}, "udm": {f.UDM.SBIHost}, "smf": {f.SMF.SBIHost}, "smsf": {f.SMSF.SBIHost}, "nef": {f.NEF.SBIHost},
+	}[kind]
 }
 
 // Named returns the peers of a type, in the file's order.
@@ -127,7 +142,9 @@ func (f *File) completePeers(c place) {
 	p.require(!f.Runs("nrf") || len(f.Named("nrf")) == 0, "peers has an nrf too: remove one of them")
 	if f.NRFRoot() == "" {
 		f.checkNeeds(p)
-		c.at("upf.register").require(!f.UPF.Register, "there is no NRF to register with: add one to peers")
+		for _, u := range f.UPFs() {
+			f.placeOf(c, "upf", u.Host).at("register").require(!u.Register, "there is no NRF to register with: add one to peers")
+		}
 	}
 }
 
@@ -139,6 +156,10 @@ func (p *Peer) complete(at place) {
 	at.at("type").oneOf(string(p.Type), "nrf", "ausf", "udm", "amf", "smf", "smsf", "nef")
 	at.at("url").require(p.URL != "", "give the peer's url, such as http://192.0.2.10:7777")
 	at.require(p.Type == "smf" || !p.restricted(), "only an smf is chosen by dnns and slices: remove them")
+	p.HasAMFID = at.at("amf_id").given()
+	at.at("amf_id").require(p.Type == "amf" || !p.HasAMFID, "only an amf has one: remove it")
+	at.at("amf_id.set").between(int(p.AMFID.Set), 0, 1023)
+	at.at("amf_id.pointer").between(int(p.AMFID.Pointer), 0, 63)
 	if p.ID != "" {
 		id, err := uuid.Parse(p.ID)
 		at.at("id").require(err == nil, "write the peer's NF instance ID, which is a UUID")
@@ -152,8 +173,7 @@ func (f *File) checkNeeds(p place) {
 	needs := map[Kind][]string{"amf": {"ausf", "udm"}, "smf": {"amf", "udm"}, "smsf": {"amf", "udm"}, "nef": {"udm"}}
 	for _, k := range f.Functions {
 		for _, name := range needs[k] {
-			_, own := f.Own(name)
-			p.require(own || len(f.Named(name)) > 0, "there is no NRF, so the %s cannot find the %s: add one of the two to peers, as {type: %[2]s, url: http://HOST:PORT}", k, name)
+			p.require(len(f.Own(name)) > 0 || len(f.Named(name)) > 0, "there is no NRF, so the %s cannot find the %s: add one of the two to peers, as {type: %[2]s, url: http://HOST:PORT}", k, name)
 		}
 	}
 }

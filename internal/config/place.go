@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"go.yaml.in/yaml/v4"
 )
 
 // maxFaults keeps the report of a wholly wrong file readable.
@@ -18,6 +20,9 @@ type document struct {
 	lines   map[string]int // of each key path that the text has
 	faults  []error
 	layouts layouts
+	root    *yaml.Node
+	// postponed has the text of each section that starts from another, by its path.
+	postponed map[string]*yaml.Node
 }
 
 // place is a key path in a document, to which faults are reported.

@@ -25,26 +25,47 @@ type Function struct {
 	Run  nf.Run
 }
 
-// Name is the name of the function's binary.
-func (f Function) Name() string { return strings.ToLower(string(f.Type)) }
+// Party is the function in journals, and to an Operator.
+func (f Function) Party() journal.Party { return f.Type.Named(f.Host.Instance) }
+
+// Name is the function in logs, as "upf" or "upf/east".
+func (f Function) Name() string { return strings.ToLower(string(f.Party())) }
+
+// Binary is the name of the function's binary, and of its section.
+func (f Function) Binary() string { return strings.ToLower(string(f.Type)) }
 
 // Functions lists the network functions that the configuration runs. They start
 // in any order, and this one has none wait for a later one.
 func Functions(c *config.File) []Function {
-	return slices.DeleteFunc(AllFunctions(c), func(f Function) bool { return !c.Runs(f.Name()) })
+	return slices.DeleteFunc(AllFunctions(c), func(f Function) bool { return !c.Runs(f.Binary()) })
+}
+
+// Parties lists the functions of a type that the configuration runs, with its section's first.
+func Parties(c *config.File, of journal.Party) (parties []journal.Party) {
+	for _, f := range Functions(c) {
+		if f.Type == of {
+			parties = append(parties, f.Party())
+		}
+	}
+	return parties
 }
 
 // AllFunctions also lists those that the configuration leaves out.
 func AllFunctions(c *config.File) []Function {
-	return []Function{
-		{journal.NRF, c.NRF.Host, nrf.Run},
-		{journal.UPF, c.UPF.Host, upf.Run},
-		{journal.UDM, c.UDM.Host, udm.Run},
-		{journal.SMSF, c.SMSF.Host, smsf.Run},
-		{journal.NEF, c.NEF.Host, nef.Run},
-		{journal.SMF, c.SMF.Host, smf.Run},
-		{journal.AMF, c.AMF.Host, amf.Run},
+	all := []Function{{journal.NRF, c.NRF.Host, nrf.Run}}
+	for _, u := range c.UPFs() {
+		all = append(all, Function{journal.UPF, u.Host, upf.Run})
 	}
+	all = append(all,
+		Function{journal.UDM, c.UDM.Host, udm.Run},
+		Function{journal.SMSF, c.SMSF.Host, smsf.Run},
+		Function{journal.NEF, c.NEF.Host, nef.Run},
+		Function{journal.SMF, c.SMF.Host, smf.Run},
+	)
+	for _, a := range c.AMFs() {
+		all = append(all, Function{journal.AMF, a.Host, amf.Run})
+	}
+	return all
 }
 
 // The lab subscriber, whose values are those of UERANSIM's sample UE.

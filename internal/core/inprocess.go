@@ -38,7 +38,7 @@ func StartInProcess(c *config.File, network *memnet.Network, log *slog.Logger) (
 		p.stores[keeper] = db
 	}
 	for _, f := range Functions(c) {
-		p.Start(f.Type)
+		p.Start(f.Party())
 	}
 	return p, nil
 }
@@ -46,7 +46,7 @@ func StartInProcess(c *config.File, network *memnet.Network, log *slog.Logger) (
 // Start starts a function that is not running.
 func (p *InProcess) Start(which journal.Party) {
 	all := Functions(p.config)
-	f := all[slices.IndexFunc(all, func(f Function) bool { return f.Type == which })]
+	f := all[slices.IndexFunc(all, func(f Function) bool { return f.Party() == which })]
 	e := p.network.Env(f.Host.Address)
 	e.Log, e.Metrics = p.log.With("nf", f.Name()), prometheus.NewRegistry()
 	kept := p.stores[which]
@@ -54,7 +54,7 @@ func (p *InProcess) Start(which journal.Party) {
 
 	ctx, cancel := context.WithCancel(context.Background())
 	stopped := make(chan error, 1)
-	c := *p.config
+	c, _ := p.config.As(f.Binary(), f.Host.Instance) // Functions has found it there
 	go func() { stopped <- f.Run(ctx, c, e) }()
 	p.running[which] = func() error {
 		cancel()
@@ -69,6 +69,9 @@ type keptOpen struct{ store.Store }
 
 func (keptOpen) Close() error { return nil }
 
+// Runs reports whether a function has been started and not stopped.
+func (p *InProcess) Runs(which journal.Party) bool { return p.running[which] != nil }
+
 // Stop stops a function, if it is running, and returns what its Run did.
 func (p *InProcess) Stop(which journal.Party) error {
 	stop := p.running[which]
@@ -82,7 +85,7 @@ func (p *InProcess) Stop(which journal.Party) error {
 // Close stops every function and discards the stores.
 func (p *InProcess) Close() (err error) {
 	for _, f := range slices.Backward(Functions(p.config)) {
-		err = errors.Join(err, p.Stop(f.Type))
+		err = errors.Join(err, p.Stop(f.Party()))
 	}
 	for _, s := range p.stores {
 		err = errors.Join(err, s.Close())

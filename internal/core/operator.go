@@ -37,7 +37,7 @@ func NewOperator(c *config.File, network env.Network) *Operator {
 // Open makes a request of a function, and returns whatever it answers, for as
 // long as ctx lasts. The caller closes the body.
 func (o *Operator) Open(ctx context.Context, of journal.Party, method, path string, body io.Reader) (*http.Response, error) {
-	i := slices.IndexFunc(o.functions, func(f Function) bool { return f.Type == of })
+	i := slices.IndexFunc(o.functions, func(f Function) bool { return f.Party() == of })
 	if i < 0 {
 		return nil, fmt.Errorf("the %s is not among the configuration's functions", of)
 	}
@@ -93,7 +93,7 @@ func (o *Operator) Get(ctx context.Context, of journal.Party, path string, v any
 // Ready returns nil if every function is ready, and otherwise what each awaits.
 func (o *Operator) Ready(ctx context.Context) (awaited error) {
 	for _, f := range o.functions {
-		if _, err := o.Do(ctx, f.Type, http.MethodGet, "/readyz", ""); err != nil {
+		if _, err := o.Do(ctx, f.Party(), http.MethodGet, "/readyz", ""); err != nil {
 			awaited = errors.Join(awaited, fmt.Errorf("%s: %w", f.Name(), err))
 		}
 	}
@@ -122,7 +122,7 @@ func (o *Operator) AwaitReady(ctx context.Context) error {
 func (o *Operator) Journal(ctx context.Context, supi identity.SUPI) (all []journal.Entry, err error) {
 	for _, f := range o.functions {
 		var entries []journal.Entry
-		err = errors.Join(err, o.Get(ctx, f.Type, "/admin/journal?supi="+string(supi), &entries))
+		err = errors.Join(err, o.Get(ctx, f.Party(), "/admin/journal?supi="+string(supi), &entries))
 		all = append(all, entries...)
 	}
 	slices.SortStableFunc(all, func(a, b journal.Entry) int { return a.Time.Compare(b.Time) })

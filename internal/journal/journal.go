@@ -5,6 +5,7 @@ package journal
 import (
 	"context"
 	"log/slog"
+	"strings"
 	"sync"
 	"time"
 
@@ -15,7 +16,7 @@ import (
 // replaces the oldest.
 const Capacity = 1 << 14
 
-// Party is a column of a ladder.
+// Party is a column of a ladder: one of the constants, or an instance of one, as "UPF/east".
 type Party string
 
 // The parties.
@@ -32,6 +33,26 @@ const (
 	DN   Party = "DN"
 	AF   Party = "AF" // an application, or whatever else asks for a UE's events
 )
+
+// Named returns the instance of p's type that has a name, or for none the type itself.
+func (p Party) Named(instance string) Party {
+	if instance == "" {
+		return p.Type()
+	}
+	return p.Type() + "/" + Party(instance)
+}
+
+// Type leaves out the instance's name.
+func (p Party) Type() Party {
+	kind, _, _ := strings.Cut(string(p), "/")
+	return Party(kind)
+}
+
+// Instance is the name that Named gave, or "".
+func (p Party) Instance() string {
+	_, name, _ := strings.Cut(string(p), "/")
+	return name
+}
 
 // Entry is one message or decision. A message between two network functions is
 // recorded by its sender only, so that merged journals show it once.

@@ -47,7 +47,7 @@ type Network struct {
 	lastPort uint16
 	taps     []func(Packet)
 	fault    func(Packet) Fate
-	n6       *queue[Packet] // towards the UPF's device, while one is open
+	devices  []*device // the UPFs' open ones
 	dn       *queue[Packet]
 }
 

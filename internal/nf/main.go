@@ -40,6 +40,7 @@ func Command(ctx context.Context, name string, run Run, args []string) int {
 	flags := flag.NewFlagSet(name, flag.ExitOnError)
 	path := flags.String("config", "", "the configuration `file` (default: built-in values)")
 	data := flags.String("data", "", "the `folder` of the stores, in place of the configuration's")
+	instance := flags.String("instance", "", "the `name` of one of the configuration's instances, to be in place of the section's function")
 	check := flags.Bool("check", false, "check the configuration and exit")
 	health := flags.Bool("health", false, "exit 0 if the function that runs with this configuration is ready, or say what it waits for")
 	showVersion := flags.Bool("version", false, "print the version and exit")
@@ -59,8 +60,12 @@ func Command(ctx context.Context, name string, run Run, args []string) int {
 		return 0
 	}
 
-	var c config.File
-	if err := c.Load(*path); err != nil || *check {
+	var whole config.File
+	if err := whole.Load(*path); err != nil {
+		return end(ExitUsage, err)
+	}
+	c, err := whole.As(name, *instance)
+	if err != nil || *check {
 		return end(ExitUsage, err)
 	}
 	if *health {

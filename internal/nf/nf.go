@@ -45,15 +45,15 @@ type Instance struct {
 
 // New prepares a network function, and takes from the host what e leaves out.
 func New(nfType journal.Party, host config.Host, c *config.File, e env.Env) *Instance {
-	name := strings.ToLower(string(nfType))
+	party := nfType.Named(host.Instance)
 	if e.Net == nil {
 		e.Net = env.Host{Source: host.Address}
 	}
 	if e.Log == nil {
-		e.Log = NewLogger(os.Stderr, c.Log).With("nf", name)
+		e.Log = NewLogger(os.Stderr, c.Log).With("nf", strings.ToLower(string(party)))
 	}
 	if e.Journal == nil {
-		e.Journal = journal.New(nfType, e.Log)
+		e.Journal = journal.New(party, e.Log)
 	}
 	if e.Metrics == nil {
 		e.Metrics = prometheus.NewRegistry()

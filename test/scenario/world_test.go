@@ -7,6 +7,7 @@ package scenario
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -164,13 +165,13 @@ func (w *world) admin(nf journal.Party, method, path, body string) {
 }
 
 // metric sums a function's series that start with name, such as
-// `pagings_total{outcome="answered"}`.
+// `pagings_total{outcome="answered"}`. An instance is journal.UPF.Named("east").
 func (w *world) metric(nf journal.Party, name string) (sum float64) {
 	w.Helper()
 	w.settle()
 	text, err := w.operator.Do(w.ctx, nf, http.MethodGet, "/metrics", "")
 	w.must(err)
-	prefix, known := "reveille_"+strings.ToLower(string(nf))+"_"+name, false
+	prefix, known := "reveille_"+strings.ToLower(string(nf.Type()))+"_"+name, false
 	for line := range strings.Lines(string(text)) {
 		rest, ok := strings.CutPrefix(line, prefix)
 		if ok && (rest[0] == ' ' || rest[0] == '{') {
@@ -191,20 +192,53 @@ func (w *world) wantMetric(nf journal.Party, name string, want float64) {
 	}
 }
 
-// wantSessions checks that every function has n sessions.
-func (w *world) wantSessions(n float64) {
+// total sums a metric over the running functions of a type.
+func (w *world) total(of journal.Party, name string) (sum float64) {
 	w.Helper()
-	for _, nf := range []journal.Party{journal.AMF, journal.SMF, journal.UPF} {
-		w.wantMetric(nf, "sessions", n)
+	for _, nf := range core.Parties(&w.config, of) {
+		if w.core.Runs(nf) {
+			sum += w.metric(nf, name)
+		}
+	}
+	return sum
+}
+
+func (w *world) wantTotal(of journal.Party, name string, want float64) {
+	w.Helper()
+	if got := w.total(of, name); got != want {
+		w.Errorf("%s of every %s is %v, want %v", name, of, got, want)
 	}
 }
 
-// wantEmpty checks that nothing is left of any UE.
+// wantSessions checks that the AMFs, the SMF and the anchors each have n
+// sessions, and that an intermediate UPF has no more than that.
+func (w *world) wantSessions(n float64) {
+	w.Helper()
+	w.wantTotal(journal.AMF, "sessions", n)
+	w.wantMetric(journal.SMF, "sessions", n)
+	var anchored float64
+	for _, u := range w.config.UPFs() {
+		if nf := journal.UPF.Named(u.Instance); w.core.Runs(nf) {
+			got := w.metric(nf, "sessions")
+			if got > n {
+				w.Errorf("%s has %v sessions, want at most %v", nf, got, n)
+			}
+			if !u.Intermediate {
+				anchored += got
+			}
+		}
+	}
+	if anchored < n {
+		w.Errorf("the anchors have %v sessions, want %v", anchored, n)
+	}
+}
+
+// wantEmpty checks that nothing is left of any UE, in any instance.
 func (w *world) wantEmpty() {
 	w.Helper()
 	w.wantSessions(0)
 	for _, name := range []string{"ue_contexts", "ues_registered", "ues_connected", "pending_requests", "n2_connections", "admissions"} {
-		w.wantMetric(journal.AMF, name, 0)
+		w.wantTotal(journal.AMF, name, 0)
 	}
 	w.wantMetric(journal.SMF, "addresses", 0)
 	w.wantMetric(journal.SMF, "sessions_active", 0)
@@ -238,11 +272,25 @@ func (w *world) exchanges(method, part string) (found []openapitest.Exchange) {
 	return found
 }
 
-// newGNB makes a gNB that is not yet connected.
+// as is the configuration with which an instance runs.
+func (w *world) as(nf journal.Party) config.File {
+	w.Helper()
+	c, err := w.config.As(strings.ToLower(string(nf.Type())), nf.Instance())
+	w.must(err)
+	return c
+}
+
+// n2 is where the AMF of a name listens, or with none the section's.
+func (w *world) n2(instance string) netip.AddrPort {
+	w.Helper()
+	return w.as(journal.AMF.Named(instance)).AMF.N2.AddrPort()
+}
+
+// newGNB makes a gNB that is not yet connected, by default of the section's AMF.
 func (w *world) newGNB(c sim.GNBConfig) *sim.GNB {
 	w.Helper()
 	w.gnbs++
-	c.Address, c.AMF = netip.AddrFrom4([4]byte{127, 0, 1, byte(w.gnbs)}), w.config.AMF.N2.AddrPort()
+	c.Address, c.AMF = netip.AddrFrom4([4]byte{127, 0, 1, byte(w.gnbs)}), cmp.Or(c.AMF, w.n2(""))
 	if c.PLMN == (identity.PLMN{}) {
 		c.PLMN = w.config.Network.PLMN
 	}

@@ -34,7 +34,7 @@ const (
 // ErrNoProducer says that no known function fits a query.
 var ErrNoProducer = errors.New("none is known")
 
-// Query says which producer is wanted. The last three fields are optional.
+// Query says which producer is wanted. All but the first two fields are optional.
 type Query struct {
 	Type     NFType
 	Service  api.Service
@@ -221,6 +221,10 @@ func (q Query) values(requester NFType) url.Values {
 	}
 	if q.DNN != "" {
 		v.Set("dnn", string(q.DNN))
+	}
+	if q.GUAMI != (identity.GUAMI{}) {
+		guami, _ := json.Marshal(q.GUAMI) // cannot fail
+		v.Set("guami", string(guami))
 	}
 	return v
 }

@@ -13,15 +13,20 @@ import (
 func TestWhichPeerTheConfigurationGives(t *testing.T) {
 	const (
 		first, other = "cd1adaac-fc0f-41f1-a89c-adce1d607dd9", "00000000-0000-4000-8000-000000000000"
-		own          = "own" // stands for our AMF's ID
+		own          = "own" // stands for the ID of our last AMF
 		theNRF, none = "", "none"
 
 		noNRF    = "functions: [udm, amf, smf]\n"
 		withNRF  = "functions: [nrf, udm, amf, smf]\n"
 		byID     = "peers: [{type: amf, url: 'http://first', id: CD1ADAAC-FC0F-41F1-A89C-ADCE1D607DD9}]"
 		anyAMF   = "peers: [{type: amf, url: 'http://any'}, {type: amf, url: 'http://first', id: " + first + "}]"
+		two      = "instances: [{name: b, amf: {address: 127.0.0.6, id: {pointer: 1}}}]\n"
+		byGUAMI  = "peers: [{type: amf, url: 'http://third', amf_id: {region: 2, set: 1, pointer: 2}}]"
 		sessions = "peers: [{type: smf, url: 'http://ims', dnns: [ims]}, {type: smf, url: 'http://iot', slices: [{sst: 3}]}]"
 	)
+	guami := func(pointer uint8) identity.GUAMI {
+		return identity.GUAMI{PLMN: identity.PLMN{MCC: "999", MNC: "70"}, AMF: identity.AMFID{Region: 2, Set: 1, Pointer: pointer}}
+	}
 	for _, c := range []struct {
 		text  string
 		query Query
@@ -39,6 +44,15 @@ func TestWhichPeerTheConfigurationGives(t *testing.T) {
 		{noNRF + anyAMF, Query{Type: AMF, Instance: other}, "http://any"},
 		{noNRF + anyAMF, Query{Type: AMF, Instance: own}, "http://127.0.0.5:7777"},
 		{withNRF + anyAMF, Query{Type: AMF, Instance: own}, theNRF},
+		{noNRF + two, Query{Type: AMF, Instance: own}, "http://127.0.0.6:7777"},
+		{noNRF + two, Query{Type: AMF, GUAMI: guami(0)}, "http://127.0.0.5:7777"},
+		{noNRF + two, Query{Type: AMF, GUAMI: guami(1)}, "http://127.0.0.6:7777"},
+		{noNRF + two, Query{Type: AMF, GUAMI: guami(2)}, none},
+		{noNRF + two + byGUAMI, Query{Type: AMF, GUAMI: guami(2)}, "http://third"},
+		{noNRF + two + byGUAMI, Query{Type: AMF, GUAMI: guami(3)}, none},
+		{noNRF + two + anyAMF, Query{Type: AMF, GUAMI: guami(1)}, "http://127.0.0.6:7777"},
+		{noNRF + two + anyAMF, Query{Type: AMF, GUAMI: guami(3)}, "http://any"},
+		{withNRF + two + byGUAMI, Query{Type: AMF, GUAMI: guami(1)}, theNRF},
 		{sessions, Query{Type: SMF, DNN: "ims", Slice: identity.SNSSAI{SST: 1}}, "http://ims"},
 		{sessions, Query{Type: SMF, DNN: "internet", Slice: identity.SNSSAI{SST: 3}}, "http://iot"},
 		{sessions, Query{Type: SMF, DNN: "internet", Slice: identity.SNSSAI{SST: 1}}, theNRF},
@@ -49,7 +63,7 @@ func TestWhichPeerTheConfigurationGives(t *testing.T) {
 			t.Fatal(err)
 		}
 		if c.query.Instance == own {
-			c.query.Instance = api.NFInstanceID(instanceID(AMF, f.AMF.SBIHost))
+			c.query.Instance = api.NFInstanceID(instanceID(AMF, f.AMFs()[len(f.Instances)].SBIHost))
 		}
 		got, err := configured(&f, c.query)
 		if errors.Is(err, ErrNoProducer) {

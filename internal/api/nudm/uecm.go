@@ -39,6 +39,8 @@ type SMFRegistration struct {
 	Slice   identity.SNSSAI       `json:"singleNssai"`
 	DNN     identity.DNN          `json:"dnn,omitzero"`
 	PLMN    identity.PLMN         `json:"plmnId"`
+	// DeregistrationURI takes a Deregistration when no AMF has the session any more.
+	DeregistrationURI api.URI `json:"deregCallbackUri,omitzero"`
 }
 
 // SMFRegistrations is an SmfRegistrationInfo.
@@ -57,10 +59,11 @@ const (
 	ReregistrationRequired   DeregistrationReason = "REREGISTRATION_REQUIRED"
 )
 
-// Deregistration is a DeregistrationData: the UDM's notice to an AMF.
+// Deregistration is a DeregistrationData: the UDM's notice to an AMF, or to an SMF about a session.
 type Deregistration struct {
-	Reason DeregistrationReason `json:"deregReason"`
-	Access identity.AccessType  `json:"accessType,omitzero"`
+	Reason  DeregistrationReason  `json:"deregReason"`
+	Access  identity.AccessType   `json:"accessType,omitzero"`
+	Session identity.PDUSessionID `json:"pduSessionId,omitzero"`
 }
 
 func amfRegistration(supi identity.SUPI, access identity.AccessType) string {

@@ -110,7 +110,7 @@ func listenersOf(c *config.File) []listener {
 	all := []listener{{"management.address", "tcp", c.Management.Address, []uint16{c.Management.Port}}}
 	for _, f := range core.Functions(c) {
 		key, address, ports := f.Name()+".address", f.Host.Address, []uint16{f.Host.OperationsPort}
-		if own, ok := c.Own(f.Name()); ok {
+		for _, own := range c.Own(f.Name()) {
 			ports = append(ports, own.SBIPort)
 		}
 		switch f.Name() {

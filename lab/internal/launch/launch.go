@@ -49,7 +49,7 @@ type Core struct {
 func Start(ctx context.Context, o Options) (*Core, error) {
 	var planned []*supervisor
 	for _, f := range core.Functions(o.Config) {
-		program, err := find(f.Name())
+		program, err := find(f.Binary())
 		if err == nil {
 			err = checkVacant(f)
 		}
@@ -90,7 +90,7 @@ func (c *Core) awaitReady(ctx context.Context, s *supervisor, exited <-chan stru
 	name, remind := s.function.Name(), time.NewTicker(remindInterval)
 	defer remind.Stop()
 	for awaited := "it does not answer"; ; {
-		_, err := c.operator.Do(ctx, s.function.Type, http.MethodGet, "/readyz", "")
+		_, err := c.operator.Do(ctx, s.function.Party(), http.MethodGet, "/readyz", "")
 		if err == nil {
 			return nil
 		} else if problem, ok := errors.AsType[*sbi.Problem](err); ok {
@@ -110,7 +110,7 @@ func (c *Core) awaitReady(ctx context.Context, s *supervisor, exited <-chan stru
 
 // Restart kills a function without warning, and returns once it is ready again.
 func (c *Core) Restart(ctx context.Context, which journal.Party) error {
-	i := slices.IndexFunc(c.supervisors, func(s *supervisor) bool { return s.function.Type == which })
+	i := slices.IndexFunc(c.supervisors, func(s *supervisor) bool { return s.function.Party() == which })
 	if i < 0 {
 		return fmt.Errorf("%s is not a network function", which)
 	}

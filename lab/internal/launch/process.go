@@ -44,7 +44,8 @@ func startProcess(name string, cmd *exec.Cmd, output io.Writer) (*process, error
 
 // epitaph says why the process has exited, in its own words if it left any.
 func (p *process) epitaph() string {
-	if words, own := strings.CutPrefix(p.output.last, p.name+": "); own {
+	binary, _, _ := strings.Cut(p.name, "/")
+	if words, own := strings.CutPrefix(p.output.last, binary+": "); own {
 		return strings.TrimSpace(words)
 	}
 	return p.cmd.ProcessState.String()

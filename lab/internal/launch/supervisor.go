@@ -35,6 +35,9 @@ type supervisor struct {
 func (s *supervisor) start() error {
 	const stdin = "/proc/self/fd/0" // a bare system has no /dev/stdin
 	cmd := exec.Command(s.program[0], slices.Concat(s.program[1:], []string{"--config", stdin, "--data", s.Data})...)
+	if name := s.function.Host.Instance; name != "" {
+		cmd.Args = append(cmd.Args, "--instance", name)
+	}
 	cmd.Stdin = bytes.NewReader(s.Text)
 	p, err := startProcess(s.function.Name(), cmd, s.Output)
 	if err != nil {
