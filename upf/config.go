@@ -2,6 +2,7 @@ package upf
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/env"
@@ -22,6 +23,8 @@ func sessionSettings(c Config) session.Config {
 		N4:             netip.AddrPortFrom(c.UPF.Address, c.UPF.PFCP.Port),
 		AllocateFTEIDs: c.UPF.AllocateFTEIDs,
 		MaxSessions:    c.UPF.MaxSessions,
+		Intermediate:   c.UPF.Intermediate,
+		DNNs:           c.UPF.DNNs,
 		BufferPackets:  c.UPF.Buffer.Packets,
 		BufferBudget:   int64(c.UPF.Buffer.Budget),
 		BufferLifetime: c.UPF.Buffer.Lifetime,
@@ -30,10 +33,31 @@ func sessionSettings(c Config) session.Config {
 
 func n6Settings(c Config) env.N6 {
 	n6 := env.N6{Name: c.UPF.TUN, MTU: c.Network.MTU}
-	for _, dnn := range c.Network.DNNs {
-		for _, pool := range dnn.Pools() {
-			n6.Addresses = append(n6.Addresses, config.Gateway(pool))
-		}
+	for _, pool := range anchoredPools(c) {
+		n6.Addresses = append(n6.Addresses, config.Gateway(pool))
 	}
 	return n6
+}
+
+// servedDNNs are those of the network that the UPF is for.
+func servedDNNs(c Config) []config.DNN {
+	return slices.DeleteFunc(slices.Clone(c.Network.DNNs), func(d config.DNN) bool {
+		return len(c.UPF.DNNs) > 0 && !slices.Contains(c.UPF.DNNs, d.Name)
+	})
+}
+
+// anchoredPools are what the host is to route to the TUN. Where another anchor has
+// a part of one, its longer prefix wins.
+func anchoredPools(c Config) []netip.Prefix {
+	if len(c.UPF.Pools) > 0 {
+		return c.UPF.Pools
+	}
+	return poolsOf(servedDNNs(c))
+}
+
+func poolsOf(dnns []config.DNN) (pools []netip.Prefix) {
+	for _, dnn := range dnns {
+		pools = append(pools, dnn.Pools()...)
+	}
+	return pools
 }

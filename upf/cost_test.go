@@ -78,9 +78,11 @@ func pumped(t testing.TB, started func()) map[string]func() {
 	unstructured := r.smf.unstructured(tunnelledTo(server), viaSMF, func(r *pfcp.Rules) {
 		r.QERs[0].PacketRate = pfcp.PacketRate{Uplink: hourly(1<<16 - 1), Downlink: hourly(1<<16 - 1)}
 	})
+	relay := r.smf.establish(ue2, relaying(toAnchor))
+	redundant := r.smf.establish(netip.MustParseAddrPort("10.45.0.99:1"), duplicating(secondToGNB))
 	forward := func(in chan []byte, packet []byte) func() {
 		return func() {
-			if in <- packet; <-p.sent != pumpBatch {
+			if in <- packet; <-p.sent%pumpBatch != 0 {
 				t.Fatal("the batch did not leave as one")
 			}
 		}
@@ -89,6 +91,8 @@ func pumped(t testing.TB, started func()) map[string]func() {
 		"uplink":        forward(p.uplink, uplinkPDU(s.teid(up), 1, numbered(ue, server, 0))),
 		"downlink":      forward(p.downlink, numbered(server, ue, 0)),
 		"IPv6 downlink": forward(p.downlink, numbered(server6, ue6, 0)),
+		"N9":            forward(p.uplink, uplinkPDU(relay.teid(up), 1, numbered(ue2, server, 0))),
+		"duplicated":    forward(p.downlink, numbered(server, redundant.ue, 0)),
 
 		"Unstructured uplink":   forward(p.uplink, uplinkPDU(unstructured.teid(up), 1, []byte("reading"))),
 		"Unstructured downlink": forward(p.downlink, numbered(server, sensor, 0)),

@@ -179,31 +179,11 @@ func TestRouterDiscoveryGoesThroughTheSMF(t *testing.T) {
 		})
 		solicitation := ippacket.RouterSolicitation{Source: netip.MustParseAddr("fe80::99")}.Marshal()
 		s.uplink(solicitation)
-		equal(r, "to the SMF", drain(n4u.messages), []message{{gtpu.Header{Type: gtpu.TypeGPDU, TEID: 5}, solicitation}})
+		equal(r, "to the SMF", drain(n4u.messages), []message{{gtpu.Header{Type: gtpu.TypeGPDU, TEID: 5, Relays: 1}, solicitation}})
 
 		advertisement := ippacket.RouterAdvertisement{Source: netip.MustParseAddr("fe80::1"), Prefix: netip.PrefixFrom(ue6.Addr(), 64)}.Marshal()
 		n4u.send(gtpu.Marshal(gtpu.Header{Type: gtpu.TypeGPDU, TEID: s.teid(3)}, advertisement))
-		equal(r, "to the UE, in the default flow", drain(r.gnb.messages), []message{downlinkPDU(1, 1, advertisement)})
-	})
-}
-
-func TestAnIntermediateUPFRelaysBetweenTunnels(t *testing.T) {
-	inVirtualTime(t, "", func(r *rig) {
-		anchor := r.newEndpoint(otherAt.Addr())
-		s := r.smf.establish(ue, func(r *pfcp.Rules) {
-			r.PDRs[up].QERs, r.PDRs[down].QERs, r.PDRs[down].PDI.Local.Choose = nil, nil, true
-			r.FARs[up].Forwarding.Tunnel = identity.FTEID{Addr: otherAt.Addr(), TEID: 9}
-		})
-		out, back := numbered(ue, server, 0), numbered(server, ue, 1)
-		r.gnb.send(uplinkPDU(s.teid(up), 6, out))
-		equal(r, "uplink", drain(anchor.messages), []message{{
-			gtpu.Header{Type: gtpu.TypeGPDU, TEID: 9, Container: gtpu.Container{Direction: gtpu.Uplink, QFI: 6}}, out,
-		}})
-		anchor.send(gtpu.Marshal(downlinkPDU(s.teid(down), 6, nil).Header, back))
-		anchor.send(gtpu.EndMarker(s.teid(down)))
-		r.network.SendDownlink(back)
-		equal(r, "downlink", drain(r.gnb.messages), []message{downlinkPDU(1, 6, back), {gtpu.Header{Type: gtpu.TypeEndMarker, TEID: 1}, []byte{}}})
-		r.dropped("unknown_address", 1)
+		equal(r, "to the UE, in the default flow", drain(r.gnb.messages), []message{downlinkPDU(1, 1, advertisement).relayed()})
 	})
 }
 

@@ -18,6 +18,7 @@ import (
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/memnet"
 	"github.com/reveille5g/reveille/pkg/gtpu"
+	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/pfcp"
 	"github.com/reveille5g/reveille/upf"
 )
@@ -35,6 +36,7 @@ type rig struct {
 	testing.TB
 	network *memnet.Network // nil on real sockets
 	env     upf.Env
+	n4      netip.AddrPort
 	smf     *smf
 	gnb     *endpoint
 }
@@ -52,6 +54,24 @@ func inVirtualTime(t *testing.T, section string, test func(*rig)) {
 
 // start runs a UPF until the test ends. started returns once it listens.
 func start(t testing.TB, section string, e upf.Env, started func()) *rig {
+	r := run(t, section, e, started)
+	r.gnb, r.smf = r.newEndpoint(gnbAt), r.newSMF(smfAt)
+	r.smf.associate()
+	return r
+}
+
+// intermediate starts another UPF, at 127.0.0.host, that has no N6 to open. It shares the gNB.
+func (r *rig) intermediate(host byte) *rig {
+	at := netip.AddrFrom4([4]byte{127, 0, 0, host})
+	other := run(r.TB, "intermediate: true, address: "+at.String(), upf.Env{Net: r.network.Env(at).Net, N6: func(env.N6) (env.Device, error) {
+		return nil, errors.New("not permitted")
+	}}, synctest.Wait)
+	other.network, other.gnb, other.smf = r.network, r.gnb, other.newSMF(netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 1, host}), pfcp.Port))
+	other.smf.associate()
+	return other
+}
+
+func run(t testing.TB, section string, e upf.Env, started func()) *rig {
 	var c upf.Config
 	if err := c.Parse("test", []byte("upf: {"+section+"}")); err != nil {
 		t.Fatal(err)
@@ -66,10 +86,7 @@ func start(t testing.TB, section string, e upf.Env, started func()) *rig {
 	})
 	t.Cleanup(running.Wait)
 	started()
-	r := &rig{TB: t, env: e}
-	r.gnb, r.smf = r.newEndpoint(gnbAt), r.newSMF(smfAt)
-	r.smf.associate()
-	return r
+	return &rig{TB: t, env: e, n4: netip.AddrPortFrom(c.UPF.Address, c.UPF.PFCP.Port)}
 }
 
 func (r *rig) listen(at netip.AddrPort) env.PacketConn {
@@ -184,7 +201,7 @@ func (s *smf) answerWith(response *pfcp.SessionReportResponse) {
 }
 
 func call[R pfcp.Message](s *smf, request pfcp.Request[R]) (R, error) {
-	return pfcp.Call(s.Context(), s.node, upfN4, request)
+	return pfcp.Call(s.Context(), s.node, s.n4, request)
 }
 
 func (s *smf) associate() *pfcp.AssociationSetupResponse {
@@ -223,6 +240,12 @@ func (r *rig) newEndpoint(at netip.Addr) *endpoint {
 }
 
 func (e *endpoint) send(b []byte) { _, _ = e.conn.WriteToUDPAddrPort(b, upfN3) }
+
+// sendInto sends a message down a tunnel, of whichever UPF.
+func (e *endpoint) sendInto(tunnel identity.FTEID, m message) {
+	m.TEID = tunnel.TEID
+	_, _ = e.conn.WriteToUDPAddrPort(gtpu.Marshal(m.Header, m.payload), netip.AddrPortFrom(tunnel.Addr, gtpu.Port))
+}
 
 // onN6 returns the packets that have left for the data network.
 func (r *rig) onN6() (packets [][]byte) {

@@ -140,7 +140,8 @@ func (s *session) downlink(from netip.AddrPort, first, end int) {
 	settle(0)
 }
 
-func (s *session) teid(pdr int) identity.TEID { return s.rules.PDRs[pdr].PDI.Local.FTEID.TEID }
+func (s *session) tunnel(pdr int) identity.FTEID { return s.rules.PDRs[pdr].PDI.Local.FTEID }
+func (s *session) teid(pdr int) identity.TEID    { return s.tunnel(pdr).TEID }
 
 func uplinkPDU(teid identity.TEID, qfi qos.QFI, packet []byte) []byte {
 	return gtpu.Marshal(gtpu.Header{Type: gtpu.TypeGPDU, TEID: teid, Container: gtpu.Container{Direction: gtpu.Uplink, QFI: qfi}}, packet)
@@ -155,11 +156,27 @@ func span(first, end int) (numbers []int) {
 	return numbers
 }
 
-func (m message) number() int { return int(binary.BigEndian.Uint32(m.payload[28:])) }
+// ended stands for an End Marker among the numbers of packets.
+const ended = -1
+
+func (m message) number() int {
+	if m.Type == gtpu.TypeEndMarker {
+		return ended
+	}
+	return int(binary.BigEndian.Uint32(m.payload[28:]))
+}
+
+// relayed is the message after a UPF has passed it from one tunnel to another.
+func (m message) relayed() message {
+	m.Relays++
+	return m
+}
 
 // delivered returns the numbers of the packets that the gNB has received.
-func (r *rig) delivered() (numbers []int) {
-	for _, m := range drain(r.gnb.messages) {
+func (r *rig) delivered() []int { return r.gnb.numbers() }
+
+func (e *endpoint) numbers() (numbers []int) {
+	for _, m := range drain(e.messages) {
 		numbers = append(numbers, m.number())
 	}
 	return numbers

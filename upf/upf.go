@@ -1,6 +1,7 @@
 // Package upf is the User Plane Function. It forwards packets between GTP-U
 // tunnels and the data network as SMFs instruct it over PFCP, and buffers them
-// for idle UEs. It has no service based interface.
+// for idle UEs. An intermediate one has tunnels on both sides. It has no service
+// based interface.
 package upf
 
 import (
@@ -8,6 +9,7 @@ import (
 	"fmt"
 
 	"github.com/reveille5g/reveille/internal/api/nnrf"
+	"github.com/reveille5g/reveille/internal/env"
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/nf"
 	"github.com/reveille5g/reveille/pkg/sbi"
@@ -44,11 +46,15 @@ func Run(ctx context.Context, c Config, e Env) error {
 		return fmt.Errorf("N3: %w", err)
 	}
 	defer tunnels.Close()
-	device, err := e.N6(n6Settings(c))
-	if err != nil {
-		return fmt.Errorf("N6: %w", err)
+	var device env.Device
+	if c.UPF.Intermediate {
+		in.Log.Info("listening as an intermediate UPF", "n3", settings.N3, "n4", settings.N4)
+	} else {
+		if device, err = e.N6(n6Settings(c)); err != nil {
+			return fmt.Errorf("N6: %w", err)
+		}
+		in.Log.Info("listening", "n3", settings.N3, "n4", settings.N4, "n6", c.UPF.TUN)
 	}
-	in.Log.Info("listening", "n3", settings.N3, "n4", settings.N4, "n6", c.UPF.TUN)
 
 	metrics := stats.New(in.Metrics)
 	ports := egress.New(tunnels, device, metrics)
@@ -56,7 +62,9 @@ func Run(ctx context.Context, c Config, e Env) error {
 	sessions := session.NewTable(settings, ports, in.Journal, metrics)
 	operator.Route(in.Admin, sessions, datapath.NewPinger(sessions, ports, metrics))
 	in.Go(untilStopped(datapath.NewN3(tunnels, c.UPF.N3, sessions, ports, metrics).Run, tunnels.Close))
-	in.Go(untilStopped(datapath.NewN6(device, sessions, ports, metrics).Run, device.Close))
+	if device != nil {
+		in.Go(untilStopped(datapath.NewN6(device, sessions, ports, metrics).Run, device.Close))
+	}
 	in.Go(n4.New(in, c.UPF, control, sessions, metrics).Run)
 	return in.Run(ctx)
 }

@@ -78,7 +78,8 @@ func (r *N3) receive(now time.Time, d env.Datagram, buffer []byte) stats.Reason 
 		r.out.ToPeer(d.Peer, gtpu.EchoResponse(h.Sequence))
 		return 0
 	case gtpu.TypeEndMarker:
-		return r.sessions.EndMarker(h.TEID, r.out)
+		r.sessions.EndMarker(now, h, r.out)
+		return 0
 	case gtpu.TypeErrorIndication:
 		return r.receiveErrorIndication(payload)
 	}

@@ -42,7 +42,8 @@ type Ports struct {
 	readers []*sync.Mutex
 }
 
-// New returns the ports of a GTP-U socket and an N6 device.
+// New returns the ports of a GTP-U socket and an N6 device, which is nil if
+// nothing is sent to N6.
 func New(n3 env.PacketConn, n6 env.Device, s *stats.Stats) *Ports {
 	return &Ports{n3: n3, n6: n6, stats: s}
 }
@@ -76,6 +77,19 @@ type Batch struct {
 	ports     *Ports
 	tunnelled []env.Datagram
 	plain     [][]byte
+	copies    []byte // holds the messages of CopyToTunnel
+	routed    [stats.Routes]int
+}
+
+// Count notes the route of a packet that is added. The metric follows at Flush.
+func (b *Batch) Count(r stats.Route) { b.routed[r]++ }
+
+// CopyToTunnel is ToTunnel for a packet whose headroom another header needs.
+func (b *Batch) CopyToTunnel(peer netip.Addr, h gtpu.Header, f Frame) {
+	start := len(b.copies)
+	b.copies = append(b.copies, f.Buffer[f.Offset-Headroom:]...)
+	b.ports.stats.Duplicated.Inc()
+	b.ToTunnel(peer, h, Frame{b.copies[start:], Headroom})
 }
 
 // ToTunnel adds a packet under a GTP-U header, which it writes in the headroom.
@@ -99,6 +113,12 @@ func (b *Batch) ToN6(f Frame) {
 
 // Flush sends what has been added.
 func (b *Batch) Flush() {
+	for route, packets := range b.routed {
+		if packets > 0 {
+			b.ports.stats.Forwarded[route].Add(float64(packets))
+		}
+	}
+	clear(b.routed[:])
 	b.flushTunnelled()
 	b.flushPlain()
 }
@@ -122,7 +142,7 @@ func (b *Batch) flushTunnelled() {
 		rest = rest[sent+1:]
 	}
 	clear(b.tunnelled)
-	b.tunnelled = b.tunnelled[:0]
+	b.tunnelled, b.copies = b.tunnelled[:0], b.copies[:0]
 }
 
 func (b *Batch) flushPlain() {

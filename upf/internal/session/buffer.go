@@ -41,7 +41,7 @@ type flow struct {
 }
 
 func flowOf(d *detector, p *packet) flow {
-	return flow{d.FAR, cmp.Or(d.marking.QFI, p.container.QFI)}
+	return flow{d.FAR, cmp.Or(d.marking.QFI, p.header.Container.QFI)}
 }
 
 // cost is what a packet of that length takes of the budget.
@@ -66,16 +66,24 @@ func (s *Session) buffer(now time.Time, d *detector, p *packet) stats.Reason {
 
 func (s *Session) hold(d *detector, p *packet) stats.Reason {
 	idle, t, size, r := s.idle, s.table, cost(p.Length), rankOf(d)
-	if refusal := s.makeRoom(r, size, s.packetLimit(d.far)); refusal != 0 {
+	limit := s.packetLimit(d.far)
+	if d.PDI.InterfaceType.IsForwarding() {
+		limit *= 2 // an old UPF's whole buffer finds room beside the newer packets
+	}
+	if refusal := s.makeRoom(r, size, limit); refusal != 0 {
 		return refusal
 	}
 	idle.ranked[r]++
 	t.stats.BufferedPackets.Inc()
 	t.stats.BufferedBytes.Add(float64(size))
 	if idle.ranked[r] == 1 && !d.uplink { // the first of its priority
-		t.journal.Received(s.SUPI, journal.DN, "4.2.3.3 step 1", "Downlink data", "buffered: the session has no tunnel to a gNB")
+		from := journal.DN
+		if d.PDI.Source == pfcp.Core && p.header.TEID != 0 {
+			from = journal.UPF
+		}
+		t.journal.Received(s.SUPI, from, "4.2.3.3 step 1", "Downlink data", "buffered: the session has no tunnel to a gNB")
 	}
-	idle.packets = append(idle.packets, held{arrival{p.frame.Clone(), p.teid, p.container}, flowOf(d, p), r})
+	idle.packets = append(idle.packets, held{arrival{p.frame.Clone(), p.header}, flowOf(d, p), r})
 	return 0
 }
 
@@ -118,15 +126,13 @@ func (s *Session) remove(leaves func(*held) bool) (removed int) {
 
 // release puts the buffered packets through the rules again, which is step 8 of
 // TS 23.502 4.2.3.3 when those now forward. They are not policed: they gathered
-// over a time in which the UE was sent nothing.
-//
-// They leave before the session is unlocked, so no newer packet overtakes them.
+// over a time in which the UE was sent nothing. Those whose FAR still buffers stay.
 func (s *Session) release(now time.Time, out *egress.Batch) {
 	if s.idle == nil {
 		return
 	}
 	var downlink, dropped int
-	to, clause := journal.RAN, "4.2.3.3 step 8"
+	var last *detector // of the downlink
 	var reason stats.Reason
 	s.remove(func(h *held) bool {
 		p := packet{arrival: h.arrival}
@@ -141,20 +147,30 @@ func (s *Session) release(now time.Time, out *egress.Batch) {
 			s.notice(now, d, &p)
 			return false
 		default:
-			if d.forward(now, &p, out); !d.uplink {
-				downlink++
-			}
-			if !d.uplink && d.far.Forwarding.Destination == pfcp.CPFunction {
-				to, clause = journal.SMF, "4.24.2 step 8d"
+			if s.forward(now, d, &p, out); !d.uplink {
+				downlink, last = downlink+1, d
 			}
 		}
 		return true
 	})
 	if downlink > 0 {
-		s.table.journal.SentOutcome(s.SUPI, to, clause, "Buffered downlink data", count(downlink)+", in order")
+		s.noteRelease(last, count(downlink)+", in order")
 	}
 	s.noteDiscard(dropped, "the new rules drop them ("+reason.String()+")")
-	out.Flush()
+}
+
+func (s *Session) noteRelease(d *detector, detail string) {
+	const what = "Buffered downlink data"
+	switch j := s.table.journal; {
+	case d.route == stats.DownlinkToSMF:
+		j.SentOutcome(s.SUPI, journal.SMF, "4.24.2 step 8d", what, detail)
+	case d.route != stats.DownlinkToUPF:
+		j.SentOutcome(s.SUPI, journal.RAN, "4.2.3.3 step 8", what, detail)
+	case d.far.Forwarding.InterfaceType.IsForwarding():
+		j.Sent(s.SUPI, journal.UPF, "4.2.3.2 steps 9 and 10", "Buffered data forwarded", detail)
+	default:
+		j.SentOutcome(s.SUPI, journal.UPF, "4.2.3.3 step 8", what, detail)
+	}
 }
 
 // discard drops the buffered packets for which leaves holds.

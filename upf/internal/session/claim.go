@@ -22,8 +22,10 @@ type claims struct {
 
 func claimsOf(rules pfcp.Rules) (c claims) {
 	for _, p := range rules.PDRs {
-		if local := p.PDI.Local.FTEID; local.IsValid() {
-			c.teids = append(c.teids, local.TEID)
+		for _, local := range localsOf(&p.PDI) {
+			if local.FTEID.IsValid() {
+				c.teids = append(c.teids, local.FTEID.TEID)
+			}
 		}
 	}
 	if anchors(rules) {
@@ -31,10 +33,8 @@ func claimsOf(rules pfcp.Rules) (c claims) {
 			c.addresses = append(c.addresses, keyOfPrefix(a))
 		}
 	}
-	for _, f := range rules.FARs {
-		if tunnel := tunnelOf(f); tunnel.IsValid() {
-			c.remotes = append(c.remotes, keyOfTunnel(tunnel))
-		}
+	for _, tunnel := range appendTunnels(nil, rules.FARs...) {
+		c.remotes = append(c.remotes, keyOfTunnel(tunnel))
 	}
 	return c
 }
@@ -45,12 +45,24 @@ func anchors(rules pfcp.Rules) bool {
 	return slices.ContainsFunc(rules.PDRs, func(p pfcp.PDR) bool { return detectsN6(&p.PDI) })
 }
 
-// tunnelOf returns the tunnel to which a FAR sends, if it does.
-func tunnelOf(f pfcp.FAR) identity.FTEID {
-	if f.Action&pfcp.Forward == 0 {
-		return identity.FTEID{}
+// localsOf returns a PDR's tunnel and its redundant one. Either may be zero.
+func localsOf(pdi *pfcp.PDI) [2]pfcp.LocalFTEID { return [2]pfcp.LocalFTEID{pdi.Local, pdi.Redundant} }
+
+// appendTunnels adds the tunnels into which FARs send, each once.
+func appendTunnels(tunnels []identity.FTEID, fars ...pfcp.FAR) []identity.FTEID {
+	add := func(tunnel identity.FTEID) {
+		if tunnel.IsValid() && !slices.Contains(tunnels, tunnel) {
+			tunnels = append(tunnels, tunnel)
+		}
 	}
-	return f.Forwarding.Tunnel
+	for _, f := range fars {
+		if f.Action&pfcp.Forward != 0 {
+			if add(f.Forwarding.Tunnel); f.Action&pfcp.Duplicate != 0 {
+				add(f.Redundant)
+			}
+		}
+	}
+	return tunnels
 }
 
 func prefixesOf(pdi *pfcp.PDI) iter.Seq[netip.Prefix] {
@@ -82,9 +94,9 @@ func addressesOf(rules pfcp.Rules) (addresses []netip.Prefix) {
 func (t *Table) rival(s *Session, rules pfcp.Rules) (*Session, error) {
 	isAnchor := anchors(rules)
 	for i, p := range rules.PDRs {
-		if local := p.PDI.Local.FTEID; local.IsValid() {
-			if other := t.byTEID.get(local.TEID); other != nil && other != s {
-				return other, p.RuleID().Errorf(pfcp.IEFTEID, "TEID %#x is another session's", uint32(local.TEID))
+		for _, local := range localsOf(&p.PDI) {
+			if other := t.byTEID.get(local.FTEID.TEID); other != nil && other != s {
+				return other, p.RuleID().Errorf(pfcp.IEFTEID, "TEID %#x is another session's", uint32(local.FTEID.TEID))
 			}
 		}
 		for a := range prefixesOf(&rules.PDRs[i].PDI) {
@@ -94,39 +106,6 @@ func (t *Table) rival(s *Session, rules pfcp.Rules) (*Session, error) {
 		}
 	}
 	return nil, nil
-}
-
-// check refuses rules that are sound as PFCP, and that this UPF cannot follow.
-func (t *Table) check(rules pfcp.Rules) error {
-	for _, p := range rules.PDRs {
-		switch local := p.PDI.Local; {
-		case p.PDI.Source > pfcp.CPFunction:
-			return p.RuleID().Errorf(pfcp.IESourceInterface, "source interface %d is not supported", p.PDI.Source)
-		case local.Choose && !t.config.AllocateFTEIDs:
-			return pfcp.Errorf(pfcp.CauseInvalidFTEIDAllocation, "this UPF is configured to leave F-TEIDs to the SMF")
-		case local.FTEID.IsValid() && local.FTEID.TEID == 0:
-			return p.RuleID().Errorf(pfcp.IEFTEID, "TEID 0 is for signalling")
-		}
-	}
-	own := claimsOf(rules).teids
-	for _, f := range rules.FARs {
-		switch tunnel := tunnelOf(f); {
-		case f.Forwarding.Destination > pfcp.CPFunction:
-			return f.RuleID().Errorf(pfcp.IEDestinationInterface, "destination interface %d is not supported", f.Forwarding.Destination)
-		case tunnel.IsValid() && tunnel.Addr.Is4() != t.config.N3.Addr().Is4():
-			return f.RuleID().Errorf(pfcp.IEOuterHeaderCreation, "%s cannot be reached from N3 at %s", tunnel.Addr, t.config.N3.Addr())
-		case tunnel.Addr == t.config.N3.Addr() && slices.Contains(own, tunnel.TEID):
-			// Nothing in GTP-U would ever end the loop.
-			return f.RuleID().Errorf(pfcp.IEOuterHeaderCreation, "%s leads back into this session", tunnel)
-		}
-		if err := t.checkServer(f, rules); err != nil {
-			return err
-		}
-	}
-	if len(addressesOf(rules)) > maxAddresses {
-		return pfcp.Errorf(pfcp.CauseNoResources, "more than %d UE addresses", maxAddresses)
-	}
-	return nil
 }
 
 // chooseFTEIDs allocates an F-TEID for each PDR that asks for one (5.5.3).
@@ -141,25 +120,32 @@ func (t *Table) chooseFTEIDs(before, rules pfcp.Rules) (chosen []pfcp.CreatedPDR
 	}
 	earlier := map[sharing]identity.FTEID{}
 	for _, p := range before.PDRs {
-		earlier[sharing{p.PDI.Local.ChooseID, p.PDI.Source, p.PDI.InterfaceType}] = p.PDI.Local.FTEID
+		for _, local := range localsOf(&p.PDI) {
+			earlier[sharing{local.ChooseID, p.PDI.Source, p.PDI.InterfaceType}] = local.FTEID
+		}
 	}
 	inRequest := map[pfcp.Optional[uint8]]identity.FTEID{}
 	taken := claimsOf(rules).teids
-	for _, p := range rules.PDRs {
-		if !p.PDI.Local.Choose {
-			continue
+	choose := func(local pfcp.LocalFTEID, pdi *pfcp.PDI) identity.FTEID {
+		if !local.Choose {
+			return identity.FTEID{}
 		}
-		id := p.PDI.Local.ChooseID
+		id := local.ChooseID
 		fteid, ok := inRequest[id]
 		if !ok {
-			fteid = earlier[sharing{id, p.PDI.Source, p.PDI.InterfaceType}]
+			fteid = earlier[sharing{id, pdi.Source, pdi.InterfaceType}]
 		}
 		if !id.Present || !fteid.IsValid() {
 			fteid = identity.FTEID{Addr: t.config.N3.Addr(), TEID: t.freeTEID(taken)}
 			taken = append(taken, fteid.TEID)
 		}
 		inRequest[id] = fteid
-		chosen = append(chosen, pfcp.CreatedPDR{ID: p.ID, FTEID: fteid})
+		return fteid
+	}
+	for _, p := range rules.PDRs {
+		if pdi := &p.PDI; pdi.Local.Choose || pdi.Redundant.Choose {
+			chosen = append(chosen, pfcp.CreatedPDR{ID: p.ID, FTEID: choose(pdi.Local, pdi), Redundant: choose(pdi.Redundant, pdi)})
+		}
 	}
 	return chosen
 }

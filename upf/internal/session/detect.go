@@ -9,15 +9,16 @@ import (
 	"github.com/reveille5g/reveille/pkg/gtpu"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/pfcp"
+	"github.com/reveille5g/reveille/pkg/qos"
 	"github.com/reveille5g/reveille/upf/internal/egress"
+	"github.com/reveille5g/reveille/upf/internal/stats"
 	"github.com/reveille5g/reveille/upf/internal/usage"
 )
 
 // arrival is a packet as it came in.
 type arrival struct {
-	frame     egress.Frame
-	teid      identity.TEID // zero from N6
-	container gtpu.Container
+	frame  egress.Frame
+	header gtpu.Header // zero from N6
 }
 
 // packet is an arrival with its IP headers read. Of one that is opaque, only the
@@ -31,7 +32,7 @@ type packet struct {
 // parse reads a packet, unless it is the data of an Unstructured session. Only
 // on N6 does that have IP headers.
 func (s *Session) parse(p *packet) error {
-	if !s.unstructured || p.teid == 0 {
+	if !s.unstructured || p.header.TEID == 0 {
 		return p.parse()
 	}
 	if p.opaque, p.Length = true, len(p.frame.Packet()); p.Length == 0 {
@@ -56,6 +57,7 @@ type detector struct {
 	marking   gtpu.Container // what the QERs put in the PDU Session Container
 	// uplink is for what comes from the UE: by N3, or through the SMF (5.3.5.3).
 	uplink bool
+	route  stats.Route
 	source netip.AddrPort // of the UDP header that the FAR creates, if any
 }
 
@@ -63,8 +65,35 @@ func leadsToDN(f *pfcp.FAR) bool {
 	return f.Forwarding.Destination == pfcp.Core || f.Forwarding.Destination == pfcp.N6LAN
 }
 
+func leadsToUPF(f *pfcp.FAR) bool {
+	return f.Forwarding.InterfaceType == pfcp.N9 || f.Forwarding.InterfaceType == pfcp.N9Forwarding
+}
+
 func detectsN6(pdi *pfcp.PDI) bool {
 	return !pdi.Local.FTEID.IsValid() && (pdi.Source == pfcp.Core || pdi.Source == pfcp.N6LAN)
+}
+
+// ends reports whether the PDR is at the end of the tunnel with a TEID, which is not zero.
+func (d *detector) ends(teid identity.TEID) bool {
+	return d.PDI.Local.FTEID.TEID == teid || d.PDI.Redundant.FTEID.TEID == teid
+}
+
+func (d *detector) findRoute() stats.Route {
+	switch to := d.far.Forwarding; {
+	case to.Destination == pfcp.CPFunction && d.uplink:
+		return stats.UplinkToSMF
+	case to.Destination == pfcp.CPFunction:
+		return stats.DownlinkToSMF
+	case !to.Tunnel.IsValid():
+		return stats.UplinkToDN
+	case d.uplink && to.Destination != pfcp.Access:
+		return stats.UplinkToUPF
+	case leadsToUPF(d.far) || to.Destination != pfcp.Access:
+		return stats.DownlinkToUPF
+	case d.PDI.Source == pfcp.Access:
+		return stats.DownlinkToTargetRAN
+	}
+	return stats.DownlinkToRAN
 }
 
 // installPDRs builds the detectors. pfcp.Apply has seen to it that every rule
@@ -75,7 +104,8 @@ func (s *Session) installPDRs() {
 		d := &s.detectors[i]
 		d.PDR = &s.rules.PDRs[i]
 		d.far = farOf(s.rules, d.FAR)
-		d.uplink = d.PDI.Source == pfcp.Access || d.PDI.Source == pfcp.CPFunction && leadsToDN(d.far)
+		d.uplink = d.PDI.Source == pfcp.Access && !d.PDI.InterfaceType.IsForwarding() || d.PDI.Source == pfcp.CPFunction && leadsToDN(d.far)
+		d.route = d.findRoute()
 		d.source = tunnelSource(s.addresses, d.far.Forwarding.UDP)
 		for _, id := range d.QERs {
 			d.enforcers = append(d.enforcers, s.enforcer(id))
@@ -124,11 +154,10 @@ func (s *Session) detect(p *packet) *detector {
 
 func (d *detector) matches(p *packet) bool {
 	pdi := &d.PDI
-	if pdi.Local.FTEID.TEID != p.teid || p.teid == 0 && !detectsN6(pdi) {
+	if teid := p.header.TEID; teid == 0 && !detectsN6(pdi) || teid != 0 && !d.ends(teid) {
 		return false
 	}
-	// A packet that carries no QFI is not held to one.
-	if qfi := p.container.QFI; qfi != 0 && len(pdi.QFIs) > 0 && !slices.Contains(pdi.QFIs, qfi) {
+	if !d.takesQFI(p.header.Container.QFI) {
 		return false
 	}
 	if p.opaque {
@@ -149,6 +178,11 @@ func (d *detector) matches(p *packet) bool {
 		}
 	}
 	return len(pdi.Filters) == 0
+}
+
+// takesQFI holds a packet that carries no QFI to none.
+func (d *detector) takesQFI(qfi qos.QFI) bool {
+	return qfi == 0 || len(d.PDI.QFIs) == 0 || slices.Contains(d.PDI.QFIs, qfi)
 }
 
 func matchesHeader(f *pfcp.SDFFilter, p *ippacket.Packet) bool {

@@ -9,6 +9,7 @@ import (
 	"github.com/reveille5g/reveille/pkg/pfcp"
 	"github.com/reveille5g/reveille/pkg/qos"
 	"github.com/reveille5g/reveille/upf/internal/police"
+	"github.com/reveille5g/reveille/upf/internal/stats"
 )
 
 // defaultWindow is how far traffic may run ahead of an MBR whose QER has no
@@ -90,20 +91,21 @@ func markingOf(enforcers []*enforcer) (c gtpu.Container) {
 	return c
 }
 
-// container returns the PDU Session Container with which a packet leaves. An
-// intermediate UPF has no marks of its own, and passes on those that came.
+// container returns the PDU Session Container with which a packet leaves. Each
+// mark that the QERs do not set stays as it came.
 func (d *detector) container(came gtpu.Container) gtpu.Container {
-	c := d.marking
-	if c.QFI == 0 {
-		c = came
+	c := came
+	c.QFI, c.RQI = cmp.Or(d.marking.QFI, c.QFI), d.marking.RQI || c.RQI
+	if d.marking.HasPPI {
+		c.HasPPI, c.PPI = true, d.marking.PPI
 	}
-	switch destination := d.far.Forwarding.Destination; {
-	case c.QFI == 0 || destination == pfcp.CPFunction && d.uplink:
+	switch {
+	case c.QFI == 0 || d.route == stats.UplinkToSMF: // but an SMF that buffers needs the QFI (5.3.3.2)
 		return gtpu.Container{}
-	case destination == pfcp.Access || destination == pfcp.CPFunction: // an SMF that buffers needs the QFI (5.3.3.2)
-		c.Direction = gtpu.Downlink
-	default:
+	case d.route == stats.UplinkToUPF:
 		c.Direction = gtpu.Uplink
+	case d.route != stats.DownlinkToTargetRAN || came.Direction == gtpu.NoContainer: // a source RAN may forward either kind
+		c.Direction = gtpu.Downlink
 	}
 	return c
 }

@@ -33,7 +33,7 @@ func (t *Table) FromTunnel(now time.Time, h gtpu.Header, f egress.Frame, out *eg
 	if s == nil {
 		return stats.UnknownTEID
 	}
-	p := packet{arrival: arrival{f, h.TEID, h.Container}}
+	p := packet{arrival: arrival{f, h}}
 	if s.parse(&p) != nil {
 		return stats.Malformed
 	}
@@ -51,17 +51,19 @@ func (s *Session) receive(now time.Time, p *packet, out *egress.Batch) stats.Rea
 	switch {
 	case refusal != 0:
 		return refusal
+	case d.far.Action&pfcp.Eliminate != 0 && s.isCopy(p):
+		return stats.Duplicate
 	case d.far.Action&pfcp.Buffer == 0 && !d.withinMBR(now, p.Length):
 		return stats.OverMBR
 	case !s.withinPacketRate(now, d):
 		return stats.OverPacketRate
 	case d.far.Action&pfcp.Buffer != 0:
 		return s.buffer(now, d, p)
-	case p.isForPinger() && !d.far.Forwarding.Tunnel.IsValid():
+	case p.isForPinger() && d.route == stats.UplinkToDN:
 		s.notePingReply(now, p)
 		return 0
 	}
-	if d.forward(now, p, out) {
+	if s.forward(now, d, p, out) {
 		s.review(now)
 	}
 	return 0
@@ -84,13 +86,15 @@ func (s *Session) admit(now time.Time, p *packet) (*detector, stats.Reason) {
 		return nil, stats.GateClosed
 	case !d.hasQuota(now):
 		return nil, stats.QuotaExhausted
+	case p.header.Relays == gtpu.MaxRelays:
+		return nil, stats.Looped
 	case d.far.Action&pfcp.Buffer != 0 || d.far.Forwarding.Tunnel.IsValid():
 		return d, 0
 	}
 
 	// With no tunnel, the only way out is N6, and not for what came from there.
 	switch {
-	case !leadsToDN(d.far) || p.teid == 0:
+	case !leadsToDN(d.far) || leadsToUPF(d.far) || s.table.config.Intermediate || p.header.TEID == 0:
 		return nil, stats.NoTunnel
 	case d.far.Forwarding.UDP.IsValid(): // the UE has no say in the addresses
 	case p.opaque || d.removesUDP():
@@ -105,8 +109,8 @@ func (s *Session) admit(now time.Time, p *packet) (*detector, stats.Reason) {
 
 // isForged reports whether a packet came from the UE with a source not its own.
 func (s *Session) isForged(p *packet) bool {
-	fromUE := func(d detector) bool { return d.uplink && d.PDI.Local.FTEID.TEID == p.teid }
-	return p.teid != 0 && !p.opaque && slices.ContainsFunc(s.detectors, fromUE) && !s.hasAddress(p.Source)
+	fromUE := func(d detector) bool { return d.uplink && d.ends(p.header.TEID) }
+	return p.header.TEID != 0 && !p.opaque && len(s.addresses) > 0 && slices.ContainsFunc(s.detectors, fromUE) && !s.hasAddress(p.Source)
 }
 
 // isForUPF reports whether the host would route a UE's packet back into this
@@ -121,7 +125,7 @@ func (t *Table) isOwn(socket netip.AddrPort) bool {
 
 // forward sends a packet on and measures it. It reports whether a meter needs
 // the session to be reviewed.
-func (d *detector) forward(now time.Time, p *packet, out *egress.Batch) (review bool) {
+func (s *Session) forward(now time.Time, d *detector, p *packet, out *egress.Batch) (review bool) {
 	if d.removesUDP() {
 		p.removeUDP()
 	}
@@ -129,31 +133,29 @@ func (d *detector) forward(now time.Time, p *packet, out *egress.Batch) (review 
 		d.createUDP(p)
 	}
 	if tunnel := d.far.Forwarding.Tunnel; tunnel.IsValid() {
-		out.ToTunnel(tunnel.Addr, gtpu.Header{Type: gtpu.TypeGPDU, TEID: tunnel.TEID, Container: d.container(p.container)}, p.frame)
+		h := onward(p.header, tunnel)
+		h.Type, h.Container = gtpu.TypeGPDU, d.container(h.Container)
+		if d.far.Action&pfcp.Duplicate != 0 {
+			s.duplicate(&h, d.far.Redundant, p.frame, out)
+		}
+		out.ToTunnel(tunnel.Addr, h, p.frame)
 	} else {
 		out.ToN6(p.frame)
 	}
+	out.Count(d.route)
 	for _, m := range d.meters {
 		review = m.Count(now, d.uplink, p.Length) || review
 	}
 	return review
 }
 
-// EndMarker passes an End Marker on where its tunnel leads into another (5.3.2).
-// It returns why it did not, or zero.
-func (t *Table) EndMarker(teid identity.TEID, out *egress.Batch) stats.Reason {
-	s := t.byTEID.get(teid)
-	if s == nil {
-		return stats.UnknownTEID
+// onward returns the header with which a message goes on into a tunnel. Every
+// relay is counted, whatever the FAR calls its peer: the address that a gNB gave
+// as its own may be a UPF's.
+func onward(came gtpu.Header, to identity.FTEID) gtpu.Header {
+	if came.TEID != 0 {
+		came.Relays++
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for _, d := range s.detectors {
-		next := tunnelOf(*d.far)
-		if d.PDI.Local.FTEID.TEID == teid && next.IsValid() && d.far.Forwarding.Destination != pfcp.CPFunction {
-			out.ToPeer(netip.AddrPortFrom(next.Addr, gtpu.Port), gtpu.EndMarker(next.TEID))
-			return 0
-		}
-	}
-	return stats.UnexpectedMessage
+	came.TEID = to.TEID
+	return came
 }

@@ -2,11 +2,9 @@ package session
 
 import (
 	"math/rand/v2"
-	"net/netip"
 	"slices"
 	"time"
 
-	"github.com/reveille5g/reveille/pkg/gtpu"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/pfcp"
 	"github.com/reveille5g/reveille/upf/internal/stats"
@@ -16,6 +14,9 @@ import (
 func (t *Table) Establish(owner Owner, request *pfcp.SessionEstablishmentRequest) (*Session, []pfcp.CreatedPDR, error) {
 	if request.PDNType == identity.Ethernet {
 		return nil, nil, pfcp.Errorf(pfcp.CauseServiceNotSupported, "PDU session type %s", request.PDNType)
+	}
+	if dnns := t.config.DNNs; len(dnns) > 0 && request.DNN != "" && !slices.Contains(dnns, request.DNN) {
+		return nil, nil, pfcp.Errorf(pfcp.CauseServiceNotSupported, "DNN %s is not among upf.dnns", request.DNN)
 	}
 	rules, chosen, err := t.prepare(pfcp.Rules{}, pfcp.Diff(pfcp.Rules{}, request.Rules))
 	if err != nil {
@@ -70,10 +71,7 @@ func (t *Table) Modify(s *Session, request *pfcp.SessionModificationRequest) (*p
 	}
 	t.ports.Settle()
 	if request.SendEndMarker {
-		for _, tunnel := range tunnelsLeft(before, after) {
-			t.out.ToPeer(netip.AddrPortFrom(tunnel.Addr, gtpu.Port), gtpu.EndMarker(tunnel.TEID))
-		}
-		t.out.Flush()
+		t.endTunnels(tunnelsLeft(before, after))
 	}
 	return response, nil
 }
@@ -85,7 +83,8 @@ func (s *Session) installed() pfcp.Rules {
 }
 
 func leavesTunnel(before pfcp.FAR, after *pfcp.FAR) bool {
-	return tunnelOf(before).IsValid() && (after == nil || tunnelOf(*after) != tunnelOf(before))
+	tunnels := appendTunnels(nil, before)
+	return len(tunnels) > 0 && (after == nil || !slices.Equal(appendTunnels(nil, *after), tunnels))
 }
 
 func (s *Session) modify(request *pfcp.SessionModificationRequest) (*pfcp.SessionModificationResponse, error) {
@@ -121,6 +120,8 @@ func (s *Session) modify(request *pfcp.SessionModificationRequest) (*pfcp.Sessio
 	response.Usage = append(queried, s.install(now, rules, request.Changes)...)
 	s.rearm(before)
 	s.release(now, s.table.out)
+	s.releaseMarkers(s.table.out)
+	s.table.out.Flush() // before the session is unlocked, so that no newer packet overtakes
 	s.review(now)
 	return response, nil
 }
@@ -137,15 +138,9 @@ func (s *Session) install(now time.Time, rules pfcp.Rules, changes pfcp.Changes)
 	return reports
 }
 
-func tunnelsLeft(before, after pfcp.Rules) (left []identity.FTEID) {
-	for _, f := range before.FARs {
-		tunnel := tunnelOf(f)
-		inUse := slices.ContainsFunc(after.FARs, func(f pfcp.FAR) bool { return tunnelOf(f) == tunnel })
-		if tunnel.IsValid() && !inUse && !slices.Contains(left, tunnel) {
-			left = append(left, tunnel)
-		}
-	}
-	return left
+func tunnelsLeft(before, after pfcp.Rules) []identity.FTEID {
+	inUse := appendTunnels(nil, after.FARs...)
+	return slices.DeleteFunc(appendTunnels(nil, before.FARs...), func(f identity.FTEID) bool { return slices.Contains(inUse, f) })
 }
 
 // Delete ends a session (6.3.4), and returns its last reports.
@@ -158,6 +153,9 @@ func (t *Table) Delete(s *Session, why string) *pfcp.SessionDeletionResponse {
 	s.ended = true
 	s.stopTimer()
 	s.endIdlePeriod(stats.SessionEnded, why)
+	for range s.markers {
+		t.countMarker("discarded")
+	}
 	t.reindex(s, s.rules, pfcp.Rules{})
 	now := time.Now()
 	return &pfcp.SessionDeletionResponse{SEID: s.cp.SEID, Result: pfcp.Accepted(), Usage: s.lastUsage(now), RateStatus: s.lastRateStatus(now)}

@@ -92,8 +92,8 @@ type errorReport struct {
 	at     time.Time
 }
 
-// ErrorIndication tells the SMF that a peer does not know a tunnel (5.10). It
-// reports whether any session sends into that tunnel.
+// ErrorIndication tells the SMF that a gNB or a UPF does not know a tunnel (5.10).
+// It reports whether any session sends into that tunnel.
 func (t *Table) ErrorIndication(tunnel identity.FTEID) bool {
 	s := t.byRemote.get(keyOfTunnel(tunnel))
 	if s == nil {
@@ -101,11 +101,12 @@ func (t *Table) ErrorIndication(tunnel identity.FTEID) bool {
 	}
 	s.event(func(now time.Time) {
 		o := s.openOutbox()
-		if s.lastError.tunnel == tunnel && now.Sub(s.lastError.at) < errorReportGap || slices.Contains(o.errors, tunnel) {
+		s.reported = slices.DeleteFunc(s.reported, func(r errorReport) bool { return now.Sub(r.at) >= errorReportGap })
+		if slices.ContainsFunc(s.reported, func(r errorReport) bool { return r.tunnel == tunnel }) || slices.Contains(o.errors, tunnel) {
 			return
 		}
-		s.lastError, o.errors = errorReport{tunnel, now}, append(o.errors, tunnel)
-		t.journal.Sent(s.SUPI, journal.SMF, "TS 23.527 5.3.2", "Error Indication Report", "the peer does not know "+tunnel.String())
+		s.reported, o.errors = append(s.reported, errorReport{tunnel, now}), append(o.errors, tunnel)
+		t.journal.Sent(s.SUPI, journal.SMF, "TS 23.527 5.3", "Error Indication Report", "the peer does not know "+tunnel.String())
 	})
 	return true
 }

@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/reveille5g/reveille/pkg/gtpu"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/pfcp"
 	"github.com/reveille5g/reveille/upf/internal/usage"
@@ -43,13 +44,14 @@ type Session struct {
 	meters    []*usage.Meter
 
 	// These exist only while they are needed.
-	fragments *fragments
-	idle      *idlePeriod
-	outbox    *outbox
-	timer     *time.Timer
-	pings     []*ping
-
-	lastError errorReport
+	fragments  *fragments
+	idle       *idlePeriod
+	outbox     *outbox
+	timer      *time.Timer
+	pings      []*ping
+	markers    []gtpu.Header // End Markers that wait behind buffered packets
+	redundancy *redundancy
+	reported   []errorReport
 }
 
 // CP returns the SMF's end of the session.

@@ -21,6 +21,8 @@ type Config struct {
 	N3, N4         netip.AddrPort
 	AllocateFTEIDs bool
 	MaxSessions    int
+	Intermediate   bool           // there is no N6
+	DNNs           []identity.DNN // none stands for all
 
 	BufferPackets  int   // for each session, unless its BAR says otherwise
 	BufferBudget   int64 // in bytes, for all sessions

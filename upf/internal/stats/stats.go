@@ -26,7 +26,9 @@ const (
 	BadDatagram    // for an Unstructured session: a fragment, empty, or with a wrong checksum
 	QuotaExhausted
 	FARDrop
-	NoTunnel // a FAR forwards, but has nowhere to send to
+	NoTunnel  // a FAR forwards, but has nowhere to send to
+	Looped    // relayed from tunnel to tunnel too often
+	Duplicate // the second copy from redundant tunnels, which is no loss
 	BufferFull
 	BufferBudget
 	BufferDisplaced // by a packet of a higher priority
@@ -45,10 +47,31 @@ var reasonNames = [reasons]string{
 	FARDrop: "far_drop", NoTunnel: "no_tunnel", BufferFull: "buffer_full", BufferBudget: "buffer_budget",
 	BufferExpired: "buffer_expired", BufferDropped: "buffer_dropped", SessionEnded: "session_ended",
 	BufferDisplaced: "buffer_displaced", ReadFailed: "read_failed", SendFailed: "send_failed",
-	OverPacketRate: "over_packet_rate", BadDatagram: "bad_datagram",
+	OverPacketRate: "over_packet_rate", BadDatagram: "bad_datagram", Looped: "looped", Duplicate: "duplicate",
 }
 
 func (r Reason) String() string { return reasonNames[r] }
+
+// Route is the direction of a user's packet, and to whom it is handed.
+type Route uint8
+
+// The routes.
+const (
+	DownlinkToRAN       Route = iota
+	DownlinkToTargetRAN       // from the source RAN of a handover
+	DownlinkToUPF
+	DownlinkToSMF
+	UplinkToDN
+	UplinkToUPF
+	UplinkToSMF
+	Routes
+)
+
+var routeLabels = [Routes][]string{
+	DownlinkToRAN: {"downlink", "ran"}, DownlinkToTargetRAN: {"downlink", "target_ran"},
+	DownlinkToUPF: {"downlink", "upf"}, DownlinkToSMF: {"downlink", "smf"},
+	UplinkToDN: {"uplink", "dn"}, UplinkToUPF: {"uplink", "upf"}, UplinkToSMF: {"uplink", "smf"},
+}
 
 // Traffic counts what crosses one interface in one direction.
 type Traffic struct{ packets, bytes prometheus.Counter }
@@ -70,6 +93,9 @@ type Stats struct {
 	PFCPRejections                               *prometheus.CounterVec // by cause
 	Reports                                      *prometheus.CounterVec // by type
 	ErrorIndications                             *prometheus.CounterVec // by event
+	EndMarkers                                   *prometheus.CounterVec // by event
+	Forwarded                                    [Routes]prometheus.Counter
+	Duplicated                                   prometheus.Counter
 
 	dropped [reasons]prometheus.Counter
 }
@@ -100,6 +126,12 @@ func New(f promauto.Factory) *Stats {
 		PFCPRejections:   counters("pfcp_rejections_total", "Well-formed PFCP requests that were rejected.", "cause"),
 		Reports:          counters("reports_total", "Reports sent to SMFs.", "type"),
 		ErrorIndications: counters("error_indications_total", "GTP-U Error Indications sent, suppressed and received.", "event"),
+		EndMarkers:       counters("end_markers_total", "GTP-U End Markers sent, and received ones relayed, reported or discarded.", "event"),
+		Duplicated:       f.NewCounter(prometheus.CounterOpts{Name: "duplicated_packets_total", Help: "Second copies sent down redundant tunnels."}),
+	}
+	forwarded := counters("forwarded_packets_total", "Users' packets, by whom they were handed to. Second copies are left out.", "direction", "to")
+	for r, labels := range routeLabels {
+		s.Forwarded[r] = forwarded.WithLabelValues(labels...)
 	}
 	dropped := counters("dropped_packets_total", "Packets dropped.", "reason")
 	for r := Malformed; r < reasons; r++ {

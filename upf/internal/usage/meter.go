@@ -22,6 +22,7 @@ type Meter struct {
 	towardsThreshold, towardsQuota amount
 	quotasReported                 pfcp.Trigger
 	nextPeriod                     time.Time
+	endMarker                      bool // one has come, and is not yet reported
 
 	// Time is being measured unless timedUntil is zero. It stops at a set
 	// distance from lastActive, if the rule has one.

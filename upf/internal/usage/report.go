@@ -18,7 +18,17 @@ func (m *Meter) Due(now time.Time) (due pfcp.Trigger) {
 	if threshold := m.rule.TimeThreshold; threshold > 0 && m.towardsThreshold.time >= threshold {
 		due |= pfcp.TriggerTimeThreshold
 	}
+	if m.endMarker {
+		due |= pfcp.TriggerEndMarker
+	}
 	return (due | m.spentQuotas()&^m.quotasReported) & m.wanted()
+}
+
+// EndMarker makes a report due if the rule asks for one of End Markers (5.2.2.5),
+// and says whether it does.
+func (m *Meter) EndMarker() bool {
+	m.endMarker = m.rule.Triggers&pfcp.TriggerEndMarker != 0
+	return m.endMarker
 }
 
 // wanted adds to the rule's triggers the quotas that have no threshold before
@@ -98,6 +108,9 @@ func (m *Meter) Report(now time.Time, triggers pfcp.Trigger) pfcp.UsageReport {
 	}
 	if triggers&pfcp.TriggerPeriodic != 0 {
 		m.nextPeriod = now.Add(m.rule.Period - now.Sub(m.nextPeriod)%m.rule.Period)
+	}
+	if triggers&pfcp.TriggerEndMarker != 0 {
+		m.endMarker = false
 	}
 	if triggers&pfcp.TriggerTermination != 0 {
 		m.timedUntil = time.Time{}
