@@ -76,10 +76,7 @@ func (n ruledTUN) Close() error {
 }
 
 func natSettings(c Config) nat.Config {
-	s := nat.Config{TUN: c.UPF.TUN, OffLimits: c.UPF.OffLimits}
-	for _, dnn := range c.Network.DNNs {
-		s.Pools = append(s.Pools, dnn.Pools()...)
-	}
+	s := nat.Config{TUN: c.UPF.TUN, Pools: anchoredPools(c), AllPools: poolsOf(c.Network.DNNs), OffLimits: c.UPF.OffLimits}
 	guard := func(a netip.Addr, ports ...uint16) {
 		for _, port := range ports {
 			// Linux takes nothing for a loopback address from a TUN.

@@ -21,3 +21,20 @@ func TestOnlyTheCoresOwnPortsAreGuarded(t *testing.T) {
 		}
 	}
 }
+
+func TestAnAnchorTakesOnlyItsOwnPools(t *testing.T) {
+	const network = `network: {dnns: [{name: internet, ipv4: 10.45.0.0/16}, {name: ims, ipv4: 10.46.0.0/16}]}`
+	for role, want := range map[string]string{
+		"":                        "[10.45.0.1/16 10.46.0.1/16] [10.45.0.0/16 10.46.0.0/16]",
+		"dnns: [ims]":             "[10.46.0.1/16] [10.46.0.0/16]",
+		"pools: [10.45.128.0/17]": "[10.45.128.1/17] [10.45.128.0/17]",
+	} {
+		var c Config
+		if err := c.Parse("test", []byte("{"+network+", upf: {"+role+"}}")); err != nil {
+			t.Fatal(err)
+		}
+		if got := fmt.Sprint(n6Settings(c).Addresses, natSettings(c).Pools); got != want {
+			t.Errorf("%s: got %s, want %s", role, got, want)
+		}
+	}
+}

@@ -25,6 +25,8 @@ const tablePrefix = "reveille-"
 type Config struct {
 	TUN   string
 	Pools []netip.Prefix
+	// AllPools include other anchors'. What goes to a UE there keeps its source.
+	AllPools []netip.Prefix
 	// Core is where the core listens, which UEs may not reach. An unspecified address
 	// stands for all of this host's.
 	Core      []netip.AddrPort
@@ -34,7 +36,8 @@ type Config struct {
 // Guard only keeps UEs from the core and from what is off limits, until Undo. Even
 // with no forwarding they reach this host. The caller holds the TUN.
 func Guard(c Config) error {
-	if err := Undo(c.TUN); err != nil {
+	defer takeTurn()()
+	if err := undo(c.TUN); err != nil {
 		return explain(err)
 	}
 	if err := addTable(new(nftables.Conn), c, nil); err != nil {
@@ -45,11 +48,12 @@ func Guard(c Config) error {
 
 // Start is Guard with forwarding and NAT.
 func Start(c Config, log *slog.Logger) error {
-	if err := Undo(c.TUN); err != nil {
+	defer takeTurn()()
+	if err := undo(c.TUN); err != nil {
 		return explain(err)
 	}
 	if err := start(c, log); err != nil {
-		return errors.Join(explain(err), Undo(c.TUN))
+		return errors.Join(explain(err), undo(c.TUN))
 	}
 	log.Info("forwarding and NAT are on", "pools", c.Pools, "nftables_table", "inet "+tablePrefix+c.TUN)
 	return nil
@@ -83,6 +87,11 @@ func start(c Config, log *slog.Logger) error {
 // Undo removes what Start or Guard made for a TUN, in this process or in one that
 // was killed, and for any TUN that is gone.
 func Undo(tun string) error {
+	defer takeTurn()()
+	return undo(tun)
+}
+
+func undo(tun string) error {
 	conn := new(nftables.Conn)
 	all, err := tables(conn)
 	if err != nil {

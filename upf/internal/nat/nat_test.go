@@ -1,6 +1,7 @@
 package nat
 
 import (
+	"errors"
 	"log/slog"
 	"net"
 	"net/netip"
@@ -163,6 +164,34 @@ func TestUEsReachTheDataNetworkButNotTheCore(t *testing.T) {
 		t.Errorf("iptables shows:\n%s", rules)
 	}
 	must(t, Undo("n6"))
+	if after := snapshot(t); after != before {
+		t.Errorf("before:\n%s\nafter:\n%s", before, after)
+	}
+}
+
+func TestTwoAnchorsShareAHost(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	upf, first, second := host(here), newHost(t, "a"), newHost(t, "b")
+	upf.sh(t, "ip addr add 10.45.0.1/16 dev a; ip addr add 10.45.128.1/17 dev b")
+	first.sh(t, "ip link set eth0 up; ip addr add 10.45.0.2/24 dev eth0; ip route add default via 10.45.0.1")
+	second.sh(t, "ip link set eth0 up; ip addr add 10.45.128.2/24 dev eth0; ip route add default via 10.45.128.1")
+	whole, part := []netip.Prefix{netip.MustParsePrefix("10.45.0.0/16")}, []netip.Prefix{netip.MustParsePrefix("10.45.128.0/17")}
+	both := func(do func(Config) error) {
+		failed := make(chan error, 1)
+		go func() { failed <- do(Config{TUN: "a", Pools: whole, AllPools: whole}) }()
+		must(t, errors.Join(do(Config{TUN: "b", Pools: part, AllPools: whole}), <-failed))
+	}
+	before := snapshot(t)
+	both(func(c Config) error { return Start(c, quiet()) })
+
+	caller, called := first.listen(t, "10.45.0.2:0"), second.listen(t, "10.45.128.2:7")
+	send(t, caller, called.LocalAddr(), "hello")
+	if _, from := receive(t, called); from.String() != caller.LocalAddr().String() {
+		t.Errorf("the other anchor's UE sees %s", from)
+	}
+	both(func(c Config) error { return Undo(c.TUN) })
 	if after := snapshot(t); after != before {
 		t.Errorf("before:\n%s\nafter:\n%s", before, after)
 	}

@@ -38,6 +38,9 @@ func addNAT(conn *nftables.Conn, table *nftables.Table, c Config, originals []se
 	out := conn.AddChain(&nftables.Chain{
 		Table: table, Name: "postrouting", Type: nftables.ChainTypeNAT, Hooknum: nftables.ChainHookPostrouting, Priority: nftables.ChainPriorityNATSource,
 	})
+	for _, pool := range c.AllPools {
+		conn.AddRule(rule(out, "", within(familyOf(pool.Addr()).destination, pool), verdict(expr.VerdictReturn)))
+	}
 	for _, pool := range c.Pools {
 		conn.AddRule(rule(out, "", within(familyOf(pool.Addr()).source, pool), named(expr.MetaKeyOIFNAME, expr.CmpOpNeq, c.TUN), match{&expr.Masq{}}))
 	}
