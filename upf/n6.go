@@ -85,13 +85,18 @@ func natSettings(c Config) nat.Config {
 			}
 		}
 	}
-	for _, h := range []config.SBIHost{c.NRF.SBIHost, c.UDM.SBIHost, c.AMF.SBIHost, c.SMF.SBIHost, c.SMSF.SBIHost, c.NEF.SBIHost} {
+	for _, h := range []config.SBIHost{c.NRF.SBIHost, c.UDM.SBIHost, c.SMF.SBIHost, c.SMSF.SBIHost, c.NEF.SBIHost} {
 		guard(h.Address, h.SBIPort, h.OperationsPort)
 	}
-	guard(c.AMF.N2.Address, c.AMF.N2.Port)
+	for _, a := range c.AMFs() {
+		guard(a.Address, a.SBIPort, a.OperationsPort)
+		guard(a.N2.Address, a.N2.Port)
+	}
 	guard(c.SMF.Address, c.SMF.PFCP.Port, gtpu.Port)
-	guard(c.UPF.Address, c.UPF.PFCP.Port, c.UPF.OperationsPort)
-	guard(c.UPF.N3, gtpu.Port)
+	for _, u := range c.UPFs() {
+		guard(u.Address, u.PFCP.Port, u.OperationsPort)
+		guard(u.N3, gtpu.Port)
+	}
 	guard(c.SMSF.Address, c.SMSF.APIPort, c.SMSF.SMPPPort)
 	guard(c.NEF.Address, c.NEF.APIPort)
 	guard(c.Management.Address, c.Management.Port)

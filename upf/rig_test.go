@@ -73,7 +73,8 @@ func (r *rig) intermediate(host byte) *rig {
 
 func run(t testing.TB, section string, e upf.Env, started func()) *rig {
 	var c upf.Config
-	if err := c.Parse("test", []byte("upf: {"+section+"}")); err != nil {
+	// The SMF's anchor is another, so that this UPF may have any role.
+	if err := c.Parse("test", []byte("{smf: {upfs: [{address: 127.0.0.99}]}, upf: {"+section+"}}")); err != nil {
 		t.Fatal(err)
 	}
 	e.Log, e.Metrics = slog.New(slog.DiscardHandler), prometheus.NewRegistry()

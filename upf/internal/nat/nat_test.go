@@ -173,15 +173,15 @@ func TestTwoAnchorsShareAHost(t *testing.T) {
 	if !isolated(t) {
 		return
 	}
-	upf, first, second := host(here), newHost(t, "a"), newHost(t, "b")
-	upf.sh(t, "ip addr add 10.45.0.1/16 dev a; ip addr add 10.45.128.1/17 dev b")
+	upf, first, second := host(here), newHost(t, "n6a"), newHost(t, "n6b")
+	upf.sh(t, "ip addr add 10.45.0.1/16 dev n6a; ip addr add 10.45.128.1/17 dev n6b")
 	first.sh(t, "ip link set eth0 up; ip addr add 10.45.0.2/24 dev eth0; ip route add default via 10.45.0.1")
 	second.sh(t, "ip link set eth0 up; ip addr add 10.45.128.2/24 dev eth0; ip route add default via 10.45.128.1")
 	whole, part := []netip.Prefix{netip.MustParsePrefix("10.45.0.0/16")}, []netip.Prefix{netip.MustParsePrefix("10.45.128.0/17")}
 	both := func(do func(Config) error) {
 		failed := make(chan error, 1)
-		go func() { failed <- do(Config{TUN: "a", Pools: whole, AllPools: whole}) }()
-		must(t, errors.Join(do(Config{TUN: "b", Pools: part, AllPools: whole}), <-failed))
+		go func() { failed <- do(Config{TUN: "n6a", Pools: whole, AllPools: whole}) }()
+		must(t, errors.Join(do(Config{TUN: "n6b", Pools: part, AllPools: whole}), <-failed))
 	}
 	before := snapshot(t)
 	both(func(c Config) error { return Start(c, quiet()) })
