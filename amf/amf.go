@@ -22,7 +22,7 @@ func Run(ctx context.Context, c Config, e Env) error {
 	in := nf.New(journal.AMF, c.AMF.Host, &c, e)
 	router, client := in.SBI(c.AMF.SBIHost)
 	defer client.Close()
-	peers := nnrf.Register(in, client, &c, profile(&c)).Directory(router, c.AMF.APIRoot(), nnrf.AUSF, nnrf.UDM, nnrf.SMF, nnrf.SMSF)
+	peers := nnrf.Register(in, client, &c, profile(&c)).Directory(router, c.AMF.APIRoot(), nnrf.AUSF, nnrf.UDM, nnrf.SMF, nnrf.SMSF, nnrf.AMF)
 
 	n2 := ran.NewServer(in, &c)
 	ues := ue.NewRegistry(in, &c, n2, peers, client)

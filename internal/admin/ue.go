@@ -33,6 +33,11 @@ type UE struct {
 	RAT    string        `json:"rat"`
 	Slices []string      `json:"slices"`
 	SMS    bool          `json:"sms"`
+	// RRCInactive is the RAN's last word on a connected UE, and Suspended says that
+	// the RAN keeps the context of an idle one.
+	RRCInactive bool     `json:"rrc_inactive,omitzero"`
+	Suspended   bool     `json:"suspended,omitzero"`
+	Non3GPP     *Non3GPP `json:"non_3gpp,omitzero"`
 
 	Reach
 	PowerSaving PowerSaving `json:"power_saving,omitzero"`
@@ -40,6 +45,15 @@ type UE struct {
 	// Pending is the requests that the AMF holds for it, oldest first.
 	Pending  []string  `json:"pending"`
 	Sessions []Session `json:"sessions"`
+}
+
+// Non3GPP is a UE's registration over non-3GPP access.
+type Non3GPP struct {
+	Connected bool `json:"connected"`
+	// Only says that the UE has no other, so that the rest describes this one.
+	Only    bool           `json:"only,omitzero"`
+	N3IWF   string         `json:"n3iwf,omitzero"`
+	Address netip.AddrPort `json:"address,omitzero"` // that the N3IWF sees
 }
 
 // UEs is a page of them. Next, given as "after", asks for the rest.

@@ -25,6 +25,12 @@ type AMF struct {
 	PowerSaving PowerSaving
 	// ControlPlaneCIoT offers Control Plane CIoT 5GS Optimisation to UEs that support it.
 	ControlPlaneCIoT bool `yaml:"control_plane_ciot"`
+	// UserPlaneCIoT lets the RAN suspend the connections of UEs that support it.
+	UserPlaneCIoT bool `yaml:"user_plane_ciot"`
+	// RRCInactive gives the RAN the assistance without which it keeps no UE in RRC
+	// Inactive, and RRCReports has it report each change of that state.
+	RRCInactive bool
+	RRCReports  bool
 	// ReachabilityConsumers are the types of function that may ask to be told
 	// of a UE's reachability (TS 23.502 4.2.5.2 step 3, 4.2.5.3 step 2b).
 	ReachabilityConsumers []string
@@ -58,6 +64,12 @@ type AMFTimers struct {
 	RANResponse            time.Duration // how long a gNB may take to answer
 	// SMSLinger is how long an unused connection stays after the SMSF's last message.
 	SMSLinger time.Duration
+	// Non3GPPDeregistration is how long a UE stays registered while idle on non-3GPP access.
+	Non3GPPDeregistration time.Duration `yaml:"non_3gpp_deregistration"`
+	// HandoverLinger is how long the source gNB keeps a UE after a handover, to forward its data.
+	HandoverLinger time.Duration
+	// ContextTransfer is how long the old AMF waits to hear whether a new one has taken a UE.
+	ContextTransfer time.Duration
 }
 
 // NIA is a NAS integrity algorithm, by its number.
@@ -94,8 +106,10 @@ func defaultAMF() AMF {
 		Timers: AMFTimers{
 			PeriodicRegistration: 54 * time.Minute, MobileReachableMargin: 4 * time.Minute, ImplicitDeregistration: time.Hour,
 			Retransmission: 6 * time.Second, RANResponse: 10 * time.Second, SMSLinger: 2 * time.Second,
+			Non3GPPDeregistration: 54 * time.Minute, HandoverLinger: time.Second, ContextTransfer: 15 * time.Second,
 		},
 		Paging: defaultPaging(), PowerSaving: defaultPowerSaving(), DeregisterOutOfArea: true, ControlPlaneCIoT: true,
+		UserPlaneCIoT: true, RRCInactive: true,
 		ReachabilityConsumers: []string{"UDM", "SMF", "SMSF", "NEF"},
 		MaxUEs:                2_000_000, MaxGNBs: 4096,
 	}
@@ -122,6 +136,11 @@ func (a *AMF) complete(p place) {
 	p.at("timers.retransmission").atLeast(a.Timers.Retransmission, 100*time.Millisecond)
 	p.at("timers.ran_response").atLeast(a.Timers.RANResponse, 100*time.Millisecond)
 	p.at("timers.sms_linger").atLeast(a.Timers.SMSLinger, 100*time.Millisecond)
+	p.at("timers.non_3gpp_deregistration").atLeast(a.Timers.Non3GPPDeregistration, 2*time.Second)
+	p.at("timers.non_3gpp_deregistration").require(a.Timers.Non3GPPDeregistration <= 186*time.Minute, "write at most 3h6m")
+	p.at("timers.handover_linger").atLeast(a.Timers.HandoverLinger, 10*time.Millisecond)
+	p.at("timers.context_transfer").atLeast(a.Timers.ContextTransfer, time.Second)
+	p.at("rrc_reports").require(a.RRCInactive || !a.RRCReports, "there is nothing to report: turn rrc_inactive on")
 	a.Paging.complete(p.at("paging"))
 	a.PowerSaving.check(p.at("power_saving"))
 	p.at("max_ues").between(a.MaxUEs, 1, 1<<30)

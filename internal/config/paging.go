@@ -37,7 +37,21 @@ type Paging struct {
 	SubscriptionPriority uint8
 	WUS                  bool
 	PEIPSSubgroups       int // zero turns PEIPS off
+	Notification         Notification
 }
+
+// Notification is how a UE that is connected on one access is told of the other
+// (TS 23.502 4.2.3.3 step 4c).
+type Notification struct {
+	Attempts int
+	Interval time.Duration // T3565
+	// OverNon3GPP tries one in place of paging, and Fallback pages if it goes unanswered.
+	OverNon3GPP bool `yaml:"over_non_3gpp"`
+	Fallback    bool
+}
+
+// Longest is the time until the AMF gives up.
+func (n *Notification) Longest() time.Duration { return time.Duration(n.Attempts) * n.Interval }
 
 // Traffic selects what a UE is paged for. A key that is left out matches anything.
 type Traffic struct {
@@ -80,6 +94,7 @@ func defaultPaging() Paging {
 		Voice:            []Traffic{{FiveQI: []qos.FiveQI{1}}, {DNN: "ims", PPI: []uint8{1}}},
 		RejectConcurrent: true, Repage: true, Asynchronous: true, Restrictions: true,
 		SubscriptionPriority: 1, WUS: true, PEIPSSubgroups: 8,
+		Notification: Notification{Attempts: 2, Interval: 2 * time.Second, OverNon3GPP: true, Fallback: true},
 	}
 }
 
@@ -106,6 +121,8 @@ func (c *Paging) complete(p place) {
 	p.at("capacity").between(c.Capacity, 1, 1<<30)
 	p.at("subscription_priority").between(int(c.SubscriptionPriority), 0, 8)
 	p.at("peips_subgroups").between(c.PEIPSSubgroups, 0, 8)
+	p.at("notification.attempts").between(c.Notification.Attempts, 1, 5)
+	p.at("notification.interval").atLeast(c.Notification.Interval, 10*time.Millisecond)
 	for i, t := range c.Voice {
 		t.check(p.at("voice").index(i))
 	}

@@ -39,7 +39,7 @@ var apis = map[string]string{
 // the path to the attribute that holds the URI.
 var ownCallbacks = []struct{ template, file, method, path, attribute string }{
 	{"/nnrf-callback/v1/nf-status", nfManagement, "POST", "/subscriptions", "nfStatusNotificationUri"},
-	{"/namf-callback/v1/{supi}/dereg-notify", uecm, "PUT", "/{ueId}/registrations/amf-3gpp-access", "deregCallbackUri"},
+	{"/namf-callback/v1/{supi}/dereg-notify/{serial}", uecm, "PUT", "/{ueId}/registrations/amf-3gpp-access", "deregCallbackUri"},
 	{"/namf-callback/v1/{supi}/sdm-notify", sdm, "POST", "/{ueId}/sdm-subscriptions", "callbackReference"},
 	{"/namf-callback/v1/{supi}/sm-context-status/{serial}", pduSession, "POST", "/sm-contexts", "smContextStatusUri"},
 	{"/nudm-callback/v1/{supi}/amf-events", eventExposure, "POST", "/subscriptions", "subscription/eventNotifyUri"},

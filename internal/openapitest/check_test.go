@@ -37,7 +37,7 @@ var (
 			"\r\n--b\r\nContent-Id: nas\r\nContent-Type: application/vnd.3gpp.5gnas\r\n\r\n\x2e\r\n--b--\r\n",
 		"200", "Content-Type: application/json", `{"cause":"N1_N2_TRANSFER_INITIATED"}`,
 	}
-	deregister = script{"POST /namf-callback/v1/" + supi + "/dereg-notify", plain, `{"deregReason":"SUBSCRIPTION_WITHDRAWN"}`, "204", "", ""}
+	deregister = script{"POST /namf-callback/v1/" + supi + "/dereg-notify/1", plain, `{"deregReason":"SUBSCRIPTION_WITHDRAWN"}`, "204", "", ""}
 	modified   = script{"POST /namf-callback/v1/" + supi + "/sdm-notify", plain, notify.requestBody, "204", "", ""}
 	released   = script{"POST /namf-callback/v1/" + supi + "/sm-context-status/7", plain, `{"statusInfo":{"resourceStatus":"RELEASED"}}`, "204", "", ""}
 	smData     = script{"POST /nsmf-callback/v1/3/sdm-notify", plain, notify.requestBody, "204", "", ""}

@@ -1,5 +1,5 @@
 // Package admission handles a connection whose UE is not yet known to be who
-// it says: TS 23.502 4.2.2.2.2 steps 6 to 9. Each such connection has an owner
+// it says: TS 23.502 4.2.2.2.2 steps 4 to 10. Each such connection has an owner
 // of its own, so nothing unauthenticated can disturb a registered UE.
 package admission
 
@@ -12,12 +12,12 @@ import (
 	"github.com/reveille5g/reveille/amf/internal/policy"
 	"github.com/reveille5g/reveille/amf/internal/ran"
 	"github.com/reveille5g/reveille/internal/api"
+	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/api/nausf"
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/internal/nf"
-	"github.com/reveille5g/reveille/pkg/aka"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
@@ -31,20 +31,16 @@ const (
 	maxCandidates = 1 << 16
 )
 
-// Security is a UE's 5G NAS security context (TS 33.501 6.3).
-type Security struct {
-	NgKSI      nas.NgKSI
-	KAMF       aka.KAMF
-	Capability nas.SecurityCapability
-	NAS        nas.SecurityContext
-}
-
 // Admitted is an authenticated UE and its whole request.
 type Admitted struct {
 	SUPI     identity.SUPI
 	PEI      identity.PEI
 	Security Security
 	Request  *nas.RegistrationRequest
+	// Context is what its old AMF has given up, or nil. Its sessions are this AMF's now.
+	Context *namf.UEContext
+	// Authenticated says that Security is new, and not from that context.
+	Authenticated bool
 }
 
 // Gate admits UEs.
@@ -53,15 +49,16 @@ type Gate struct {
 	journal   *journal.Journal
 	mailboxes *mailbox.Group
 	ausf      api.Peer
+	amf       func(identity.GUAMI) api.Peer
 	admit     func(*ran.Connection, Admitted)
 	waiting   atomic.Int64
 	outcomes  *prometheus.CounterVec
 }
 
 // NewGate returns a gate that hands each admitted UE's connection to admit.
-func NewGate(in *nf.Instance, c *config.File, ausf api.Peer, admit func(*ran.Connection, Admitted)) *Gate {
+func NewGate(in *nf.Instance, c *config.File, ausf api.Peer, amf func(identity.GUAMI) api.Peer, admit func(*ran.Connection, Admitted)) *Gate {
 	g := &Gate{
-		config: c, journal: in.Journal, mailboxes: in.Mailboxes, ausf: ausf, admit: admit,
+		config: c, journal: in.Journal, mailboxes: in.Mailboxes, ausf: ausf, amf: amf, admit: admit,
 		outcomes: in.Metrics.NewCounterVec(prometheus.CounterOpts{
 			Name: "admissions_total", Help: "Connections of UEs without a valid security context, by outcome.",
 		}, []string{"outcome"}),
@@ -92,6 +89,8 @@ type candidate struct {
 	over  bool
 
 	Admitted
+	initial    []byte // the first message, as it came
+	old        *oldAMF
 	algorithms nas.Algorithms
 	unverified bool // the request was protected, by a context that the AMF lacks
 	suci       identity.SUCI
@@ -101,10 +100,10 @@ type candidate struct {
 }
 
 // Enter takes a connection whose initial message no security context vouches
-// for. The message is m, or malformed says why it could not be read.
-func (g *Gate) Enter(conn *ran.Connection, header nas.SecurityHeader, m nas.Message, malformed error) {
-	c := &candidate{Gate: g, box: g.mailboxes.New(), conn: conn, unverified: header != nas.Plain}
-	conn.HandOver(c, func() {
+// for. The message in pdu is m, or malformed says why it could not be read.
+func (g *Gate) Enter(conn *ran.Connection, pdu []byte, header nas.SecurityHeader, m nas.Message, malformed error) {
+	c := &candidate{Gate: g, box: g.mailboxes.New(), conn: conn, initial: pdu, unverified: header != nas.Plain}
+	conn.Assign(c, func() {
 		g.waiting.Add(1)
 		c.box.Force(func() { c.begin(m, malformed) })
 	})
@@ -150,12 +149,22 @@ func Refusal(err error) nas.Message {
 
 func (c *candidate) register(m *nas.RegistrationRequest) {
 	c.Request = m
-	c.Security = Security{NgKSI: policy.NextNgKSI(m.NgKSI), Capability: m.SecurityCapability}
+	switch guami := m.Identity.GUTI.GUAMI; {
+	case c.waiting.Load() > maxCandidates:
+		c.reject("congestion", nas.MMCongestion, "too many UEs are being authenticated")
+	case c.unverified && guami.PLMN == c.config.Network.PLMN && guami != c.config.GUAMI() && c.config.Network.Area(c.conn.Location.TAI) != nil:
+		c.askOldAMF()
+	default:
+		c.authenticateAfresh()
+	}
+}
+
+func (c *candidate) authenticateAfresh() {
+	m := c.Request
+	c.Security, c.Authenticated = Security{NgKSI: policy.NextNgKSI(m.NgKSI), Capability: m.SecurityCapability}, true
 	var agreed bool
 	c.algorithms, agreed = policy.SelectAlgorithms(m.SecurityCapability, c.config.AMF.Integrity, c.config.AMF.Ciphering)
 	switch {
-	case c.waiting.Load() > maxCandidates:
-		c.reject("congestion", nas.MMCongestion, "too many UEs are being authenticated")
 	case len(m.SecurityCapability) == 0 && m.Type != nas.InitialRegistration:
 		c.reject("unknown_ue", nas.MMUEIdentityCannotBeDerived, "the registration update fits no known security context, so the UE must register afresh")
 	case len(m.SecurityCapability) == 0:
@@ -279,6 +288,7 @@ func (c *candidate) end(outcome string) {
 		}
 		c.timer.Stop()
 		c.calls.Next()
+		c.declineContext()
 		c.waiting.Add(-1)
 		c.outcomes.WithLabelValues(outcome).Inc()
 	}

@@ -2,7 +2,6 @@ package admission
 
 import (
 	"github.com/reveille5g/reveille/internal/journal"
-	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 )
 
@@ -14,7 +13,7 @@ func (c *candidate) commandSecurityMode() {
 		IMEISVRequested: true, RetransmitInitial: c.unverified,
 	})
 	if err == nil {
-		c.Security.NAS, err = nas.NewSecurityContext(nas.NetworkSide, identity.Access3GPP, c.Security.KAMF, c.algorithms)
+		c.Security.NAS, err = nas.NewSecurityContext(nas.NetworkSide, c.conn.Access, c.Security.KAMF, c.algorithms)
 	}
 	if err != nil {
 		c.reject("malformed", nas.MMProtocolError, err.Error())
@@ -44,7 +43,7 @@ func (c *candidate) securityModeReject(m *nas.SecurityModeReject) {
 	c.turnAway("security_mode_rejected", nil, "the UE rejected the Security Mode Command with "+m.Cause.String())
 }
 
-// securityModeComplete ends the admission. The container has the whole
+// securityModeComplete ends step 9. The container has the whole
 // Registration Request, of which only the cleartext part was seen so far.
 func (c *candidate) securityModeComplete(m *nas.SecurityModeComplete) {
 	c.journal.Received(c.SUPI, journal.UE, "4.2.2.2.2 step 9b", "Security Mode Complete", "")
@@ -58,8 +57,7 @@ func (c *candidate) securityModeComplete(m *nas.SecurityModeComplete) {
 		c.Request = whole
 	}
 	c.PEI = m.IMEISV
-	c.end("admitted")
-	c.admit(c.conn, c.Admitted)
+	c.authenticated()
 }
 
 // rejectProtected rejects a UE that now discards unprotected messages.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/reveille5g/reveille/internal/api/nudm"
+	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
 )
@@ -15,15 +16,18 @@ type CIoT struct {
 	ControlPlane bool
 	// AllSessions has every session do so, and not only those that end at a NEF.
 	AllSessions bool
+	// UserPlane says that the RAN may suspend the UE's connection.
+	UserPlane bool
 }
 
 // NegotiateCIoT reports false if the UE would be left with no way to carry data.
-func NegotiateCIoT(c nas.MMCapability, preferred nas.CIoTPreference, narrowband, offered bool) (agreed CIoT, compatible bool) {
-	if !offered || !c.Has(nas.CPCIoT) {
-		return CIoT{}, !c.Has(nas.NoN3Data)
+func NegotiateCIoT(c nas.MMCapability, preferred nas.CIoTPreference, narrowband bool, offer *config.AMF) (agreed CIoT, compatible bool) {
+	agreed.UserPlane = offer.UserPlaneCIoT && c.Has(nas.UPCIoT) && !c.Has(nas.NoN3Data)
+	if !offer.ControlPlaneCIoT || !c.Has(nas.CPCIoT) {
+		return agreed, !c.Has(nas.NoN3Data)
 	}
-	// User Plane CIoT is not offered, so a UE that prefers it gets plain N3.
-	return CIoT{ControlPlane: true, AllSessions: c.Has(nas.NoN3Data) || preferred == nas.PreferControlPlane || preferred == 0 && narrowband}, true
+	agreed.ControlPlane, agreed.AllSessions = true, c.Has(nas.NoN3Data) || preferred == nas.PreferControlPlane || preferred == 0 && narrowband
+	return agreed, true
 }
 
 // Expectation is what follows a UE's uplink data. Its own word takes precedence

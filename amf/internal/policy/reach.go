@@ -21,10 +21,12 @@ const (
 	Asleep
 	// Silent is idle past the mobile reachable timer (TS 23.501 5.4.1.1).
 	Silent
+	// Offline is idle on non-3GPP access, which has no paging.
+	Offline
 )
 
 func (r Reachability) String() string {
-	return [...]string{"deregistered", "connected", "idle", "asleep", "silent"}[r]
+	return [...]string{"deregistered", "connected", "idle", "asleep", "silent", "idle"}[r]
 }
 
 // UE is the state that decides whether a UE is reached.
@@ -35,6 +37,8 @@ type UE struct {
 	Pageable bool
 
 	Registering bool
+	Departing   bool // another AMF has asked for its context
+	HandingOver bool
 	NonAllowed  bool // it is in a non-allowed area
 	Restriction *nas.PagingRestriction
 	Ongoing     *Page // the page that is out
@@ -52,6 +56,8 @@ type Need struct {
 	Regulatory bool
 	// NotWorthPaging says that the requester would rather not wake the UE.
 	NotWorthPaging bool
+	// Repeatable says that the requester asks again after a temporary rejection.
+	Repeatable bool
 }
 
 // Kind is what a request carries.
@@ -85,7 +91,9 @@ const (
 	Skip
 	RejectUnknown
 	RejectIdle
-	RejectTemporarily
+	RejectTemporarily // while the UE registers
+	RejectDeparting
+	RejectHandingOver
 	RejectNonAllowedArea
 	RejectRestricted
 	RejectUnreachable
@@ -96,15 +104,24 @@ const (
 // Accepts reports whether the request joins the pending ones.
 func (v Verdict) Accepts() bool { return v <= Store }
 
+// Passes reports whether the reason for a rejection will soon be gone.
+func (v Verdict) Passes() bool { return v >= RejectTemporarily && v <= RejectHandingOver }
+
 // Reach decides what becomes of a request.
 func Reach(ue UE, need Need, c *config.AMF) (v Verdict, why string) {
 	foreign := need.Kind != OwnSignalling
 	storable := !foreign || need.Kind == Signalling && c.Paging.Asynchronous
 	switch {
-	case ue.State == Deregistered && ue.Registering && (need.Kind == Contact || need.Kind == Payload):
-		return Deliver, "the UE is registering" // which is what alerts those who wait for it
+	case ue.State == Deregistered && ue.Registering && (need.Kind == Contact || need.Kind == Payload || need.Session != 0):
+		return Deliver, "the UE is registering" // which is what alerts those who wait for it, and the SMFs of a new AMF
 	case ue.State == Deregistered:
 		return RejectUnknown, "the UE is not registered"
+	case ue.Departing && foreign:
+		return RejectDeparting, "the UE is registering with another AMF"
+	case ue.Departing:
+		return Store, "the UE is registering with another AMF"
+	case ue.HandingOver && need.Repeatable:
+		return RejectHandingOver, "the UE is being handed over"
 	case ue.Registering && need.Kind == Data:
 		return RejectTemporarily, "the UE is registering"
 	case ue.State != Connected && need.NotWorthPaging:
@@ -141,6 +158,8 @@ func Reach(ue UE, need Need, c *config.AMF) (v Verdict, why string) {
 // sleepReason says why a UE cannot be paged soon, or is empty.
 func sleepReason(ue UE, c *config.AMF) string {
 	switch {
+	case ue.State == Offline:
+		return "the UE is idle on non-3GPP access, which has no paging"
 	case ue.State == Silent:
 		return "the UE has missed its periodic registration"
 	case ue.State == Asleep && !ue.Pageable:

@@ -1,6 +1,7 @@
 package ran
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -25,9 +26,10 @@ type Closure struct {
 
 // Connection is a UE-associated logical NG connection.
 type Connection struct {
-	IDs  ngap.UEIDs
-	Node identity.RANNode
-	// These are from the Initial UE Message.
+	IDs    ngap.UEIDs
+	Node   identity.RANNode
+	Access identity.AccessType
+	// These are from the message that opened it. Behind an N3IWF, the TAI is the node's.
 	Location         identity.Location
 	RAT              ngap.RATInformation // of its tracking area
 	ContextRequested bool
@@ -37,12 +39,17 @@ type Connection struct {
 	Exception       bool
 	LTEM, EarlyData bool
 
-	node *node
+	node   *node
+	stream uint16
 	// The rest is under the node's lock.
 	owner   Owner
 	cause   ngap.Cause  // of the release
 	release *time.Timer // set once the release is commanded
 	closed  bool
+	// holder is set once the node has the UE's context, which another node may then fetch.
+	holder Holder
+	// linger runs once the UE has moved on. The connection takes only what crossed the move.
+	linger *time.Timer
 }
 
 var urgentCauses = []ngap.EstablishmentCause{
@@ -54,27 +61,62 @@ func (n *node) open(m *ngap.InitialUEMessage) {
 	s := n.server
 	// A node that reuses its identifier has forgotten the connection that had it.
 	n.closeEither(ngap.UEIDs{RAN: m.RAN, NoAMF: true}, ngap.CauseRadioConnectionWithUELost)
-	// Twice the UEs, because each may have an old connection and a new one.
-	if s.connections.Load() >= 2*int64(s.config.AMF.MaxUEs) {
+	if s.full() {
 		n.refuse("too_many_connections", "amf.max_ues is reached",
 			&ngap.ErrorIndication{UE: new(m.IDs()), Cause: ngap.CauseControlProcessingOverload})
 		return
 	}
-	// UERANSIM takes identifier 0 for none.
-	id := ngap.AMFUEID(s.lastID.Add(1)-1)%ngap.MaxAMFUEID + 1
-	c := &Connection{
-		IDs: ngap.UEIDs{AMF: id, RAN: m.RAN}, Node: n.description.ID,
-		Location: m.Location, ContextRequested: m.ContextRequested, node: n,
-		RAT: n.description.rats[m.Location.TAI.TAC], Urgent: slices.Contains(urgentCauses, m.EstablishmentCause),
-		LTEM: m.LTEM, EarlyData: m.EarlyData,
-	}
-	c.Exception = m.EstablishmentCause == ngap.RRCMOExceptionData && c.RAT == ngap.RATNBIoT
+	c := n.newConnection(n.description, ngap.UEIDs{AMF: s.newID(), RAN: m.RAN}, m.Location)
+	c.ContextRequested, c.LTEM, c.EarlyData = m.ContextRequested, m.LTEM, m.EarlyData
+	c.OpenedFor(m.EstablishmentCause)
 	n.mu.Lock()
-	n.byAMF[id], n.byRAN[m.RAN] = c, c
+	n.add(c)
 	n.mu.Unlock()
-	s.connections.Add(1)
 	c.hintAtIdle()
 	s.core.InitialMessage(c, m)
+}
+
+// full allows twice the UEs, because each may have an old connection and a new one.
+func (s *Server) full() bool { return s.connections.Load() >= 2*int64(s.config.AMF.MaxUEs) }
+
+// newID is never zero, which UERANSIM takes for none.
+func (s *Server) newID() ngap.AMFUEID { return ngap.AMFUEID(s.lastID.Add(1)-1)%ngap.MaxAMFUEID + 1 }
+
+func (n *node) newConnection(d *Description, ids ngap.UEIDs, at identity.Location) *Connection {
+	c := &Connection{IDs: ids, Node: d.ID, Access: identity.Access3GPP, Location: at, RAT: d.rats[at.TAI.TAC], node: n, stream: n.streamOf(ids.RAN)}
+	if ids.NoRAN {
+		c.stream = n.streamOf(ngap.RANUEID(ids.AMF))
+	}
+	if d.ID.Kind == identity.N3IWF {
+		c.Access, c.Location.TAI = identity.AccessNon3GPP, cmp.Or(d.TAIs...)
+	}
+	return c
+}
+
+// OpenedFor takes the cause of the RRC establishment or resume. Only the owner may call it later.
+func (c *Connection) OpenedFor(cause ngap.EstablishmentCause) {
+	c.Urgent, c.Exception = slices.Contains(urgentCauses, cause), cause == ngap.RRCMOExceptionData && c.RAT == ngap.RATNBIoT
+}
+
+// add needs the node's lock.
+func (n *node) add(c *Connection) {
+	n.connections[c], n.byAMF[c.IDs.AMF] = true, c
+	if !c.IDs.NoRAN {
+		n.byRAN[c.IDs.RAN] = c
+	}
+	n.server.connections.Add(1)
+}
+
+// find needs the node's lock. The AMF's identifier decides, because it is never used
+// twice while the RAN's soon is. Only a UE that has come back by a path switch has two
+// connections with one.
+func (n *node) find(ids ngap.UEIDs) *Connection {
+	if c := n.byRAN[ids.RAN]; c != nil && !ids.NoRAN && (ids.NoAMF || c.IDs.AMF == ids.AMF) {
+		return c
+	} else if ids.NoAMF {
+		return nil
+	}
+	return n.byAMF[ids.AMF]
 }
 
 // route gives a message to its connection's owner. The tables are the node's
@@ -90,9 +132,10 @@ func (n *node) deliver(m ngap.UEAssociated) ngap.Cause {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	ids := m.IDs()
-	c := n.byAMF[ids.AMF]
-	if ids.NoAMF {
-		c = n.byRAN[ids.RAN]
+	c := n.find(ids)
+	if c != nil && c.IDs.NoRAN && !ids.NoRAN { // the target of a handover answers
+		n.closeIfOpen(n.byRAN[ids.RAN], ngap.CauseRadioConnectionWithUELost)
+		c.IDs, n.byRAN[ids.RAN] = ids, c
 	}
 	complete, last := m.(*ngap.UEContextReleaseComplete)
 	switch {
@@ -104,6 +147,8 @@ func (n *node) deliver(m ngap.UEAssociated) ngap.Cause {
 	case !ids.NoRAN && ids.RAN != c.IDs.RAN:
 		c.close(Closure{Cause: ngap.CauseInconsistentRemoteUENGAPID})
 		return ngap.CauseInconsistentRemoteUENGAPID
+	case c.linger != nil && c.release == nil && isReleaseRequest(m):
+		c.command(ngap.CauseSuccessfulHandover)
 	case c.owner != nil && (c.release == nil || carriesNAS(m)):
 		c.owner.Receive(c, m)
 	}
@@ -119,26 +164,47 @@ func carriesNAS(m ngap.UEAssociated) bool {
 	return false
 }
 
+func isReleaseRequest(m ngap.UEAssociated) bool {
+	_, is := m.(*ngap.UEContextReleaseRequest)
+	return is
+}
+
+// closeIfOpen needs the node's lock.
+func (n *node) closeIfOpen(c *Connection, cause ngap.Cause) {
+	if c != nil {
+		c.close(Closure{Cause: cause})
+	}
+}
+
 // close needs the node's lock.
 func (c *Connection) close(how Closure) {
 	if c.closed {
 		return
 	}
 	c.closed = true
-	delete(c.node.byAMF, c.IDs.AMF)
-	delete(c.node.byRAN, c.IDs.RAN)
-	c.node.server.connections.Add(-1)
-	if c.release != nil {
-		c.release.Stop()
+	n := c.node
+	delete(n.connections, c)
+	if n.byAMF[c.IDs.AMF] == c {
+		delete(n.byAMF, c.IDs.AMF)
 	}
-	if c.owner != nil {
+	if n.byRAN[c.IDs.RAN] == c {
+		delete(n.byRAN, c.IDs.RAN)
+	}
+	n.server.connections.Add(-1)
+	c.unlist()
+	for _, timer := range []*time.Timer{c.release, c.linger} {
+		if timer != nil {
+			timer.Stop()
+		}
+	}
+	if c.owner != nil && c.linger == nil {
 		c.owner.Closed(c, how)
 	}
 }
 
-// HandOver gives the connection to an owner. Unless it has closed, welcome
+// Assign gives the connection to an owner. Unless it has closed, welcome
 // runs, to queue the owner's first event ahead of any from the connection.
-func (c *Connection) HandOver(to Owner, welcome func()) (open bool) {
+func (c *Connection) Assign(to Owner, welcome func()) (open bool) {
 	c.node.mu.Lock()
 	defer c.node.mu.Unlock()
 	if !c.closed {
@@ -161,10 +227,10 @@ func (c *Connection) Pass(from Owner, m ngap.UEAssociated) (passed bool) {
 // Send sends a message that carries the connection's IDs, unless it has ended.
 func (c *Connection) Send(m ngap.Message) (sent bool) {
 	c.node.mu.Lock()
-	ended := c.closed || c.release != nil
+	ended := c.closed || c.release != nil || c.linger != nil
 	c.node.mu.Unlock()
 	if !ended {
-		c.node.send(m, c.node.streamOf(c.IDs.RAN))
+		c.node.send(m, c.stream)
 	}
 	return !ended
 }
@@ -173,20 +239,30 @@ func (c *Connection) Send(m ngap.Message) (sent bool) {
 func (c *Connection) SendNAS(pdu []byte) { c.Send(&ngap.DownlinkNASTransport{UEIDs: c.IDs, NAS: pdu}) }
 
 // Refuse answers a message that does not fit the connection's state.
-func (c *Connection) Refuse(m ngap.Message) { c.node.outOfState(m, &c.IDs) }
+func (c *Connection) Refuse(m ngap.UEAssociated) { c.node.outOfState(m, new(m.IDs())) }
 
 // Release commands the release, once (TS 38.413 8.3.3). The connection closes
 // when the node confirms, or fails to in time, and delivers nothing meanwhile.
 func (c *Connection) Release(cause ngap.Cause) {
-	n := c.node
-	n.mu.Lock()
-	defer n.mu.Unlock()
+	c.node.mu.Lock()
+	defer c.node.mu.Unlock()
+	if c.linger == nil {
+		c.command(cause)
+	}
+}
+
+// command needs the node's lock.
+func (c *Connection) command(cause ngap.Cause) {
 	if c.closed || c.release != nil {
 		return
 	}
-	if c.cause = cause; cause == 0 {
-		c.cause = ngap.CauseRadioNetworkUnspecified
-	}
-	c.release = time.AfterFunc(n.server.config.AMF.Timers.RANResponse, func() { n.closeEither(c.IDs, cause) })
-	n.send(&ngap.UEContextReleaseCommand{UEIDs: c.IDs, Cause: c.cause}, n.streamOf(c.IDs.RAN))
+	c.cause = cmp.Or(cause, ngap.CauseRadioNetworkUnspecified)
+	c.release = time.AfterFunc(c.node.server.config.AMF.Timers.RANResponse, func() { c.closeLocally(cause) })
+	c.node.send(&ngap.UEContextReleaseCommand{UEIDs: c.IDs, Cause: c.cause}, c.stream)
+}
+
+func (c *Connection) closeLocally(cause ngap.Cause) {
+	c.node.mu.Lock()
+	defer c.node.mu.Unlock()
+	c.close(Closure{Cause: cause})
 }

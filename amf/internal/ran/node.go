@@ -30,15 +30,16 @@ type node struct {
 	// the server's lock.
 	description *Description
 
-	mu    sync.Mutex
-	byAMF map[ngap.AMFUEID]*Connection
-	byRAN map[ngap.RANUEID]*Connection
+	mu          sync.Mutex
+	connections map[*Connection]bool
+	byAMF       map[ngap.AMFUEID]*Connection
+	byRAN       map[ngap.RANUEID]*Connection
 }
 
 func newNode(s *Server, association sctp.Conn) *node {
 	return &node{
 		server: s, association: association, log: s.log.With("ran", association.RemoteAddr()),
-		byAMF: map[ngap.AMFUEID]*Connection{}, byRAN: map[ngap.RANUEID]*Connection{},
+		connections: map[*Connection]bool{}, byAMF: map[ngap.AMFUEID]*Connection{}, byRAN: map[ngap.RANUEID]*Connection{},
 	}
 }
 
@@ -96,6 +97,8 @@ func (n *node) receive(m ngap.Message) {
 		n.reset(m)
 	case *ngap.InitialUEMessage:
 		n.open(m)
+	case *ngap.PathSwitchRequest:
+		n.pathSwitch(m)
 	case *ngap.RetrieveUEInformation:
 		n.server.core.UEInformation(m.STMSI, func(info ngap.UEInformation) {
 			n.send(&ngap.UEInformationTransfer{STMSI: m.STMSI, UEInformation: info}, commonStream)

@@ -27,24 +27,14 @@ func (n *node) errorIndication(m *ngap.ErrorIndication) {
 func (n *node) closeAll(cause ngap.Cause) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	for _, c := range n.byAMF {
+	for c := range n.connections {
 		c.close(Closure{Cause: cause})
 	}
 }
 
-// closeEither closes the connection that ids names. The AMF's identifier
-// decides, because it is never used twice while the RAN's soon is.
+// closeEither closes the connection that either of ids names.
 func (n *node) closeEither(ids ngap.UEIDs, cause ngap.Cause) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	var c *Connection
-	switch {
-	case !ids.NoAMF:
-		c = n.byAMF[ids.AMF]
-	case !ids.NoRAN:
-		c = n.byRAN[ids.RAN]
-	}
-	if c != nil {
-		c.close(Closure{Cause: cause})
-	}
+	n.closeIfOpen(n.find(ids), cause)
 }

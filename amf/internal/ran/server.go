@@ -42,6 +42,10 @@ type Server struct {
 	connections atomic.Int64
 	errors      *prometheus.CounterVec
 
+	// movable has the connections that a path switch may name. Its lock is taken last.
+	movableMu sync.Mutex
+	movable   map[ngap.AMFUEID]*Connection
+
 	mu           sync.RWMutex
 	associations map[*node]bool
 	nodes        map[identity.RANNode]*node // those that are set up
@@ -52,7 +56,7 @@ type Server struct {
 func NewServer(in *nf.Instance, c *config.File) *Server {
 	s := &Server{
 		config: c, log: in.Log, journal: in.Journal, listening: nf.NewCondition("N2 is not listening"),
-		associations: map[*node]bool{}, nodes: map[identity.RANNode]*node{},
+		associations: map[*node]bool{}, nodes: map[identity.RANNode]*node{}, movable: map[ngap.AMFUEID]*Connection{},
 		errors: in.Metrics.NewCounterVec(prometheus.CounterOpts{
 			Name: "ngap_errors_total", Help: "NGAP messages refused or not sent, by reason.",
 		}, []string{"reason"}),
@@ -129,6 +133,9 @@ func (s *Server) describe(n *node, d *Description) (replaced *node) {
 	}
 	s.serving = map[identity.TAI][]*node{}
 	for _, n := range s.nodes {
+		if n.description.ID.Kind == identity.N3IWF { // it cannot page
+			continue
+		}
 		for _, tai := range n.description.TAIs {
 			s.serving[tai] = append(s.serving[tai], n)
 		}

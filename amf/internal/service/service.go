@@ -14,6 +14,7 @@ import (
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/api/nnrf"
 	"github.com/reveille5g/reveille/internal/api/nsmf"
+	"github.com/reveille5g/reveille/internal/api/nudm"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/sbi"
 )
@@ -26,6 +27,13 @@ func Route(services gin.IRouter, ues *ue.Registry) {
 	messages.DELETE("/subscriptions/:id", sbi.Handle(func(c sbi.Call) (sbi.Response, error) {
 		return on(ues, c, func(u *ue.UE, ctx context.Context) (sbi.Response, error) { return u.UnsubscribeN1(ctx, c.Param("id")) })
 	}))
+	contexts := services.Group(namf.Communication.Path() + "/ue-contexts/:supi")
+	contexts.POST("/transfer", sbi.HandleBody(func(c sbi.Call, m *namf.ContextRequest) (sbi.Response, error) {
+		return onGUTI(ues, c, func(u *ue.UE, tmsi identity.TMSI) (sbi.Response, error) { return u.TransferContext(c, tmsi, m) })
+	}))
+	contexts.POST("/transfer-update", sbi.HandleBody(func(c sbi.Call, m *namf.StatusUpdate) (sbi.Response, error) {
+		return onGUTI(ues, c, func(u *ue.UE, _ identity.TMSI) (sbi.Response, error) { return u.UpdateTransfer(c, m) })
+	}))
 	services.PUT(namf.MT.Path()+"/ue-contexts/:supi/ue-reachind", sbi.HandleBody(func(c sbi.Call, m *namf.EnableReachability) (sbi.Response, error) {
 		requester := nnrf.NFType(c.NFType())
 		return on(ues, c, func(u *ue.UE, ctx context.Context) (sbi.Response, error) {
@@ -36,7 +44,10 @@ func Route(services gin.IRouter, ues *ue.Registry) {
 	routeEvents(services.Group(namf.EventExposure.Path()+"/subscriptions"), ues)
 
 	callbacks := services.Group(ue.CallbackPath + ":supi")
-	callbacks.POST("/dereg-notify", withBody(ues, (*ue.UE).Withdraw))
+	callbacks.POST("/dereg-notify/:serial", sbi.HandleBody(func(c sbi.Call, d *nudm.Deregistration) (sbi.Response, error) {
+		registration, _ := strconv.ParseUint(c.Param("serial"), 10, 64) // zero matches no registration
+		return on(ues, c, func(u *ue.UE, ctx context.Context) (sbi.Response, error) { return u.Withdraw(ctx, registration, d) })
+	}))
 	callbacks.POST("/sdm-notify", withBody(ues, (*ue.UE).SubscriptionChanged))
 	callbacks.POST("/sm-context-status/:serial", sbi.HandleBody(func(c sbi.Call, n *nsmf.StatusNotification) (sbi.Response, error) {
 		serial, _ := strconv.ParseUint(c.Param("serial"), 10, 64) // zero matches no session
@@ -74,6 +85,16 @@ type operation func(*ue.UE, context.Context) (sbi.Response, error)
 // on runs an operation on the UE that the path names.
 func on(ues *ue.Registry, c sbi.Call, do operation) (sbi.Response, error) {
 	return onUE(ues, c, c.Param("supi"), do)
+}
+
+// onGUTI is on, for a path that may name the UE by its 5G-GUTI instead.
+func onGUTI(ues *ue.Registry, c sbi.Call, do func(*ue.UE, identity.TMSI) (sbi.Response, error)) (sbi.Response, error) {
+	if guti, err := identity.ParseGUTI(c.Param("supi")); err == nil {
+		if u := ues.FindGUTI(guti); u != nil {
+			return do(u, guti.TMSI)
+		}
+	}
+	return on(ues, c, func(u *ue.UE, _ context.Context) (sbi.Response, error) { return do(u, 0) })
 }
 
 func onUE(ues *ue.Registry, ctx context.Context, name string, do operation) (sbi.Response, error) {

@@ -11,12 +11,12 @@ import (
 
 // adviseSlices gives the fix for a registration that gets no slice, or that
 // loses one to the base of its SD.
-func (u *UE) adviseSlices(nssai policy.NSSAI) {
-	a, network := &u.Cellular, &u.amf.config.Network
-	why := advice.SD(a.RequestedNSSAI, network.Slices)
+func (u *access) adviseSlices(nssai policy.NSSAI) {
+	network := &u.amf.config.Network
+	why := advice.SD(u.RequestedNSSAI, network.Slices)
 	if len(nssai.Allowed) == 0 {
 		why = cmp.Or(why, fmt.Sprintf("in %s the UE may use none of %v or of its defaults: list one slice in the UE, in the subscriber's slices and in that area of network.areas",
-			a.Location.TAI, a.RequestedNSSAI))
+			u.Location.TAI, u.RequestedNSSAI))
 	}
 	if why != "" {
 		u.amf.journal.Misconfigured(u.SUPI, "TS 23.501 5.15.5.2.1", "slice refused", why)

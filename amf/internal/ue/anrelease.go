@@ -2,7 +2,6 @@ package ue
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
 	"github.com/reveille5g/reveille/amf/internal/policy"
@@ -25,7 +24,7 @@ const (
 )
 
 // releaseRequest is step 1.
-func (u *UE) releaseRequest(m *ngap.UEContextReleaseRequest) {
+func (u *access) releaseRequest(m *ngap.UEContextReleaseRequest) {
 	u.amf.journal.Received(u.SUPI, journal.RAN, "4.2.6 step 1", "UE Context Release Request", m.Cause.String())
 	switch {
 	case m.Cause == ngap.CauseUserInactivity && u.hasWork():
@@ -39,23 +38,23 @@ func (u *UE) releaseRequest(m *ngap.UEContextReleaseRequest) {
 }
 
 // hasWork reports whether the AMF knows of signalling or data for a connected UE.
-func (u *UE) hasWork() bool {
+func (u *access) hasWork() bool {
 	l := u.link
 	underway := func(s *session) bool { return s.up == activating || s.up == settingUp }
 	waiting := len(u.pending) > 0 || u.change != nil && l.configure.Running()
-	return l.answer != nil || waiting && !l.parting || u.extended() || slices.ContainsFunc(u.Sessions, underway)
+	return l.answer != nil || waiting && !l.parting || l.handover != nil || u.extended() || u.anySession(underway)
 }
 
 // quiet reports whether nothing is under way on the connection, or awaited.
-func (u *UE) quiet() bool {
+func (u *access) quiet() bool {
 	l := u.link
 	timed := l.hold.Running() || l.linger.Running() || l.accept.Running() || l.configure.Running()
-	return !timed && l.answer == nil && len(u.pending) == 0 && !slices.ContainsFunc(u.Sessions, func(s *session) bool { return s.up != inactive })
+	return !timed && l.answer == nil && len(u.pending) == 0 && !u.anySession(func(s *session) bool { return s.up != inactive })
 }
 
 // releaseIfUnused ends a connection that was only for a registration, or whose
 // data or short messages are through (TS 23.502 4.24.1 step 11).
-func (u *UE) releaseIfUnused() {
+func (u *access) releaseIfUnused() {
 	if l := u.link; (!l.keepOpen || l.done) && u.quiet() && len(u.smf) == 0 {
 		u.release(ngap.CauseNormalRelease)
 	}
@@ -63,12 +62,13 @@ func (u *UE) releaseIfUnused() {
 
 // release does steps 5 to 7 before step 2, so that the UPF buffers before the
 // RAN lets go of its tunnels and no packet falls between them.
-func (u *UE) release(cause ngap.Cause) {
+func (u *access) release(cause ngap.Cause) {
 	l := u.link
 	if l.releasing {
 		return
 	}
 	l.releasing = true
+	u.abandonHandover(cause)
 	l.stop()
 	awaited := 1
 	command := func() {
@@ -79,15 +79,16 @@ func (u *UE) release(cause ngap.Cause) {
 		}
 	}
 	l.guard.Start(u.box, deactivationPatience, func() { l.Release(cause) })
-	if u.Cellular.Satellite && u.Cellular.Registered {
+	if u.Satellite && u.Registered {
 		awaited++ // it will be paged only where it was last (4.10)
 		u.askLocation(func(bool) { command() })
 	}
-	u.deactivateSessions(cause, command)
+	u.deactivateSessions(cause, everySession, command)
+	u.reroute()
 }
 
 // deactivateSessions is steps 5 to 7. It calls then once every SMF has answered.
-func (u *UE) deactivateSessions(cause ngap.Cause, then func()) {
+func (u *access) deactivateSessions(cause ngap.Cause, match func(*session) bool, then func()) {
 	cause = cmp.Or(cause, ngap.CauseRadioNetworkUnspecified)
 	waiting := 1
 	answered := func() {
@@ -95,11 +96,12 @@ func (u *UE) deactivateSessions(cause ngap.Cause, then func()) {
 			then()
 		}
 	}
-	for _, s := range u.Sessions {
-		if s.up == inactive && !s.freed {
+	for s := range u.carried() {
+		if s.up == inactive && !s.freed && !s.suspended || !match(s) {
 			continue
 		}
-		s.up, s.tunnel, s.freed = inactive, nil, false
+		s.down()
+		s.freed = false
 		waiting++
 		u.amf.journal.Sent(u.SUPI, journal.SMF, "4.2.6 step 5", "Nsmf_PDUSession_UpdateSMContext", s.String()+": deactivate")
 		u.deactivate(s, cause, firstDeactivationRetry, answered)
@@ -113,7 +115,7 @@ func (u *UE) deactivate(s *session, cause ngap.Cause, retry time.Duration, then 
 	u.updateSMF(s, nsmf.Update{UPState: nsmf.Deactivated, NGAPCause: api.NewNGAPCause(cause)}, func(_ nsmf.Updated, err error) {
 		if err != nil && u.has(s) {
 			s.deactivation.Start(u.box, retry, func() {
-				if s.up == inactive {
+				if s.up == inactive && !s.suspended {
 					u.deactivate(s, cause, min(2*retry, lastDeactivationRetry), func() {})
 				}
 			})
@@ -123,8 +125,8 @@ func (u *UE) deactivate(s *session, cause ngap.Cause, retry time.Duration, then 
 }
 
 // released is step 4, or the local release of a connection that was lost.
-func (u *UE) released(how ran.Closure) {
-	u.Cellular.Recommended = ngap.Recommended{} // of an earlier stay
+func (u *access) released(how ran.Closure) {
+	u.Recommended = ngap.Recommended{} // of an earlier stay
 	why := "the N2 connection was lost: " + how.Cause.String()
 	if how.Complete != nil {
 		u.amf.journal.Received(u.SUPI, journal.RAN, "4.2.6 step 4", "UE Context Release Complete", "")
@@ -133,23 +135,31 @@ func (u *UE) released(how ran.Closure) {
 	}
 	l := u.link
 	u.disconnect(how.Cause)
-	u.Cellular.IdleSince = time.Now()
+	u.becomeIdle(l, "4.2.6", why)
+}
+
+// becomeIdle follows the end of a connection that no other has replaced.
+func (u *access) becomeIdle(l *link, clause, why string) {
+	u.IdleSince = time.Now()
 	u.reconsider()
 	// A UE that was never given a 5G-GUTI cannot be paged.
-	if !u.Cellular.Registered || u.TMSI == 0 || l.dismissed {
+	if !u.Registered || u.TMSI == 0 || l.dismissed {
 		u.deregister(byNetwork, "the connection ended in mid-procedure")
 		return
 	}
-	u.amf.journal.Decided(u.SUPI, "4.2.6", "idle", why)
+	u.amf.journal.Decided(u.SUPI, clause, "idle", u.named(why))
 	u.startServiceGap(l)
 	u.superviseIdle()
 	u.attend()
+	if !u.isCellular() {
+		u.cellular.pageInstead()
+	}
 }
 
 // releaseComplete keeps what helps to page the UE, and passes on its secondary RAT usage.
-func (u *UE) releaseComplete(m *ngap.UEContextReleaseComplete) {
+func (u *access) releaseComplete(m *ngap.UEContextReleaseComplete) {
 	u.locate(m.Location)
-	u.Cellular.Recommended, u.Cellular.CE = m.Recommended, m.CE
+	u.Recommended, u.CE = m.Recommended, m.CE
 	for _, item := range m.Transfers {
 		if usage, err := ngap.UsageReportOf(item.Transfer); err != nil {
 			u.amf.journal.Failed(u.SUPI, "4.2.6 step 4", "secondary RAT usage not read", err.Error())
@@ -159,13 +169,20 @@ func (u *UE) releaseComplete(m *ngap.UEContextReleaseComplete) {
 	}
 }
 
-// disconnect enters CM-IDLE.
-func (u *UE) disconnect(cause ngap.Cause) {
+// disconnect enters CM-IDLE, and has the SMFs forget the RAN's tunnels.
+func (u *access) disconnect(cause ngap.Cause) {
+	u.abandonHandover(cause)
+	u.leaveLink()
+	u.deactivateSessions(cause, everySession, func() {})
+}
+
+func (u *access) leaveLink() {
 	l := u.link
 	u.link = nil
 	l.stop()
-	u.amf.metrics.connected.Dec()
-	u.deactivateSessions(cause, func() {})
+	if !u.connectedAnywhere() {
+		u.amf.metrics.connected.Dec()
+	}
 	u.changeUnconfirmed()
 	u.failWhere(namf.ANNotResponding, func(r *request) bool { return r.need.NotWorthPaging || r.need.Kind == policy.RANChange })
 }

@@ -16,33 +16,33 @@ var pagingCycles = map[nas.DRX]ngap.PagingDRX{nas.DRX32: ngap.DRX32, nas.DRX64: 
 
 // negotiateAssistance agrees on wake-up signals and paging subgroups
 // (TS 23.501 5.4.9, 5.4.12).
-func (u *UE) negotiateAssistance(m *nas.RegistrationRequest) {
-	a, c := &u.Cellular, &u.amf.config.AMF.Paging
-	a.WUS, a.Subgroup = nil, nil
-	if c.WUS && a.Capability.Has(nas.WUSA) {
-		a.WUS = m.RequestedWUS
+func (u *access) negotiateAssistance(m *nas.RegistrationRequest) {
+	c := &u.amf.config.AMF.Paging
+	u.WUS, u.Subgroup = nil, nil
+	if c.WUS && u.Capability.Has(nas.WUSA) {
+		u.WUS = m.RequestedWUS
 	}
-	if c.PEIPSSubgroups > 0 && a.Capability.Has(nas.NRPSSI) {
+	if c.PEIPSSubgroups > 0 && u.Capability.Has(nas.NRPSSI) {
 		// UEs that are paged alike share a subgroup, so that the rarely paged
 		// are rarely woken for another. The rest are spread evenly.
 		subgroup := int(crc32.ChecksumIEEE([]byte(u.SUPI)) % uint32(c.PEIPSSubgroups))
 		if p := m.RequestedPEIPS.Probability; p != nil {
 			subgroup = int(min(*p, 100)) * c.PEIPSSubgroups / 101
 		}
-		a.Subgroup = new(nas.PagingSubgroup(subgroup))
+		u.Subgroup = new(nas.PagingSubgroup(subgroup))
 	}
 }
 
 // coverageRestriction follows TS 23.501 5.31.12.
-func (u *UE) coverageRestriction() nas.CoverageRestriction {
-	if u.Subscription == nil || !u.Cellular.Capability.Has(nas.RestrictEC) {
+func (u *access) coverageRestriction() nas.CoverageRestriction {
+	if u.Subscription == nil || !u.isCellular() || !u.Capability.Has(nas.RestrictEC) {
 		return nas.CoverageNotRestricted
 	}
 	am := &u.Subscription.AM
 	switch wideband := am.CoverageRestriction; {
-	case u.Cellular.PowerSaving.RAT == edrx.NBIoT && am.NBCoverageRestricted:
+	case u.PowerSaving.RAT == edrx.NBIoT && am.NBCoverageRestricted:
 		return nas.CoverageRestricted
-	case u.Cellular.PowerSaving.RAT == edrx.NBIoT || wideband == nil:
+	case u.PowerSaving.RAT == edrx.NBIoT || wideband == nil:
 	case wideband.ModeA:
 		return nas.CoverageRestricted
 	case wideband.ModeB:
@@ -51,29 +51,29 @@ func (u *UE) coverageRestriction() nas.CoverageRestriction {
 	return nas.CoverageNotRestricted
 }
 
-func (u *UE) cags() []nas.CAGEntry {
-	if u.Subscription == nil || !u.Cellular.Capability.Has(nas.CAG) {
+func (u *access) cags() []nas.CAGEntry {
+	if u.Subscription == nil || !u.isCellular() || !u.Capability.Has(nas.CAG) {
 		return nil
 	}
 	return policy.CAGs(u.Subscription.AM.CAG, u.amf.config.Network.PLMN)
 }
 
-func (u *UE) cagsForRAN() (entries []ngap.CAGEntry) {
+func (u *access) cagsForRAN() (entries []ngap.CAGEntry) {
 	for _, e := range u.cags() {
 		entries = append(entries, ngap.CAGEntry(e))
 	}
 	return entries
 }
 
-func (u *UE) serviceArea() *nas.ServiceArea {
-	if u.Subscription == nil {
+func (u *access) serviceArea() *nas.ServiceArea {
+	if u.Subscription == nil || !u.isCellular() {
 		return nil
 	}
-	return policy.ServiceArea(u.Subscription.AM.ServiceArea, u.Cellular.Area)
+	return policy.ServiceArea(u.Subscription.AM.ServiceArea, u.Area)
 }
 
 // mobilityRestrictions is nil for a UE that has none.
-func (u *UE) mobilityRestrictions() *ngap.MobilityRestrictions {
+func (u *access) mobilityRestrictions() *ngap.MobilityRestrictions {
 	r := &ngap.MobilityRestrictions{ServingPLMN: u.amf.config.Network.PLMN, CAGs: u.cagsForRAN()}
 	area := u.serviceArea()
 	if area != nil && area.NonAllowed {
@@ -88,39 +88,26 @@ func (u *UE) mobilityRestrictions() *ngap.MobilityRestrictions {
 	return r
 }
 
-// ranAssistance tells the RAN that a UE takes the paging cause for voice. It is
-// nil for any other UE.
-func (u *UE) ranAssistance() *ngap.CoreNetworkAssistance {
-	a := &u.Cellular
-	if !a.Capability.Has(nas.PIV) {
-		return nil
-	}
-	return &ngap.CoreNetworkAssistance{
-		IdentityIndex: uint16(u.TMSI % 1024), DRX: pagingCycles[a.DRX], PeriodicUpdate: a.PowerSaving.T3512, MICO: a.PowerSaving.MICO,
-		TAIs: a.Area, VoiceCause: true, Subgroup: (*ngap.PagingSubgroup)(a.Subgroup),
-	}
-}
-
 // pagingMessage is the Paging of the present attempt, less its identity and areas.
-func (u *UE) pagingMessage() ngap.Paging {
-	a, p := &u.Cellular, u.paging
+func (u *access) pagingMessage() ngap.Paging {
+	p := u.paging
 	m := ngap.Paging{
-		Priority: p.Priority, Voice: p.Voice && a.Capability.Has(nas.PIV),
+		Priority: p.Priority, Non3GPP: u.forNon3GPP(), Voice: p.Voice && u.Capability.Has(nas.PIV),
 		Attempt: ngap.PagingAttempt{Count: uint8(p.made), Intended: uint8(len(p.plan))},
 
-		DRX: pagingCycles[a.DRX], RadioCapabilityForPaging: a.PagingCapability, RecommendedCells: a.Recommended.Cells, CAGs: u.cagsForRAN(),
-		WUS: (*ngap.PagingProbability)(a.WUS), Subgroup: (*ngap.PagingSubgroup)(a.Subgroup),
+		DRX: pagingCycles[u.DRX], RadioCapabilityForPaging: u.PagingCapability, RecommendedCells: u.Recommended.Cells, CAGs: u.cagsForRAN(),
+		WUS: (*ngap.PagingProbability)(u.WUS), Subgroup: (*ngap.PagingSubgroup)(u.Subgroup),
 		CoverageRestricted: u.coverageRestriction() == nas.CoverageRestricted,
 	}
-	m.EDRX[a.PowerSaving.RAT] = a.PowerSaving.EDRX
-	if a.PowerSaving.RAT == edrx.NBIoT {
+	m.EDRX[u.PowerSaving.RAT] = u.PowerSaving.EDRX
+	if u.PowerSaving.RAT == edrx.NBIoT {
 		m.DRX = 0 // it was agreed for the other RATs
-		if a.NBDRX != nil {
-			m.NBDRX = ngap.PagingDRX(a.NBDRX.Frames())
+		if u.NBDRX != nil {
+			m.NBDRX = ngap.PagingDRX(u.NBDRX.Frames())
 		}
 	}
 	if !m.CoverageRestricted {
-		m.CE = a.CE
+		m.CE = u.CE
 	}
 	if p.made < len(p.plan) {
 		m.Attempt.NextArea = ngap.NextAreaSame

@@ -30,7 +30,8 @@ var serviceTypes = map[nas.ControlPlaneServiceType]nas.ServiceType{
 // with a Service Request, whose procedure it shares (TS 24.501 5.6.1.2.2).
 func asServiceRequest(m *nas.ControlPlaneServiceRequest) service {
 	s := service{name: "Control Plane Service Request", clause: "4.24.1 step 2", payload: m.Transport(), ServiceRequest: &nas.ServiceRequest{
-		SessionStatus: m.SessionStatus, UplinkDataStatus: m.UplinkDataStatus, RequestType: m.RequestType, PagingRestriction: m.PagingRestriction,
+		SessionStatus: m.SessionStatus, UplinkDataStatus: m.UplinkDataStatus, AllowedSessions: m.AllowedSessions,
+		RequestType: m.RequestType, PagingRestriction: m.PagingRestriction,
 	}}
 	if kind, special := serviceTypes[m.Type]; special {
 		s.Type = kind
@@ -43,7 +44,7 @@ func asServiceRequest(m *nas.ControlPlaneServiceRequest) service {
 }
 
 // expect takes what is to follow a payload of the UE (4.24.1 step 3).
-func (u *UE) expect(m *nas.ULNASTransport) {
+func (u *access) expect(m *nas.ULNASTransport) {
 	l := u.link
 	switch m.PayloadType {
 	case nas.PayloadSMS: // it may be the acknowledgement of the last message
@@ -60,7 +61,7 @@ func (u *UE) expect(m *nas.ULNASTransport) {
 
 // endWith sends a last message with an End Indication, and releases the UE
 // (4.24.1 steps 3a, 9 and 11).
-func (u *UE) endWith(send func()) {
+func (u *access) endWith(send func()) {
 	u.link.end = ngap.NoFurtherData
 	send()
 	u.release(ngap.CauseNormalRelease)
@@ -73,9 +74,9 @@ type refusal struct {
 }
 
 // dataRefusal returns nil if the packet may go to its SMF.
-func (u *UE) dataRefusal(m *nas.ULNASTransport) *refusal {
+func (u *access) dataRefusal(m *nas.ULNASTransport) *refusal {
 	switch s := u.session(m.Session); {
-	case s == nil || !s.ControlPlane:
+	case s == nil || !s.ControlPlane || !u.carries(s):
 		return &refusal{nas.MMPayloadNotForwarded, "no_session", fmt.Sprintf("session %d carries no data in NAS", m.Session)}
 	case !u.mayActivate(s):
 		return &refusal{nas.MMRestrictedServiceArea, "non_allowed_area", "it is in a non-allowed area"}
@@ -87,7 +88,7 @@ func (u *UE) dataRefusal(m *nas.ULNASTransport) *refusal {
 	return nil
 }
 
-func (u *UE) refuseData(m *nas.ULNASTransport, r *refusal) {
+func (u *access) refuseData(m *nas.ULNASTransport, r *refusal) {
 	u.amf.metrics.controlPlaneDrops.WithLabelValues(r.reason).Inc()
 	if u.reachability() == policy.Connected {
 		u.sendBack(m, r.cause, r.why)
@@ -97,7 +98,7 @@ func (u *UE) refuseData(m *nas.ULNASTransport, r *refusal) {
 }
 
 // uplinkData is 4.24.1 step 4.
-func (u *UE) uplinkData(m *nas.ULNASTransport) {
+func (u *access) uplinkData(m *nas.ULNASTransport) {
 	if r := u.dataRefusal(m); r != nil {
 		u.refuseData(m, r)
 		return
@@ -106,7 +107,7 @@ func (u *UE) uplinkData(m *nas.ULNASTransport) {
 	smf, data := u.amf.client, nsmf.MOData{Data: sbi.NAS(m.Payload), Exception: u.takeException(s), Location: u.agedLocation()}
 	s.Awake = true
 	u.amf.journal.Sent(u.SUPI, journal.SMF, "4.24.1 step 4", "Nsmf_PDUSession_SendMOData", fmt.Sprintf("%s: %d octets", s, len(m.Payload)))
-	callSMF(u, s.ID, func(ctx context.Context) (api.None, error) {
+	callSMF(u.UE, s.ID, func(ctx context.Context) (api.None, error) {
 		if s.URI == "" {
 			return api.None{}, errNoContext
 		}
@@ -127,22 +128,22 @@ func (u *UE) uplinkData(m *nas.ULNASTransport) {
 // dataRequest makes the request for an SMF's transfer of data: 4.24.2 steps 2g, 9 and 10.
 func (u *UE) dataRequest(s *session, data []byte) *request {
 	r := &request{what: "data of " + s.String(), session: s, need: policy.Need{Kind: policy.Payload, Session: s.ID, Service: true}}
-	r.deliver = func() {
-		if u.nonAllowed() && !r.need.Regulatory { // it was paged where it had service, and has moved
+	r.deliver = func(via *access) {
+		if via.nonAllowed() && !r.need.Regulatory { // it was paged where it had service, and has moved
 			s.TurnedAway = true
 			r.fail(namf.UENotReachableForSession)
 			return
 		}
 		// What is not worth a page, such as a router advertisement, is not the reply.
-		l, awaited := u.link, !r.need.NotWorthPaging
+		l, awaited := via.link, !r.need.NotWorthPaging
 		s.Awake, l.done = true, l.done || awaited && l.expected != 0
 		u.amf.metrics.controlPlaneData.WithLabelValues("downlink").Inc()
 		send := func(why string) {
 			u.amf.journal.Sent(u.SUPI, journal.UE, "4.24.2 step 10", "DL NAS Transport", fmt.Sprintf("%s: %d octets%s", s, len(data), why))
-			u.handOver(r, &nas.DLNASTransport{PayloadType: nas.PayloadCIoTUserData, Payload: data, Session: s.ID})
+			via.entrust(r, &nas.DLNASTransport{PayloadType: nas.PayloadCIoTUserData, Payload: data, Session: s.ID})
 		}
-		if awaited && l.expected == nas.SingleDownlink && u.quiet() {
-			u.endWith(func() { send(", with End Indication") })
+		if awaited && l.expected == nas.SingleDownlink && via.quiet() {
+			via.endWith(func() { send(", with End Indication") })
 		} else {
 			send("")
 		}
@@ -162,8 +163,8 @@ func (u *UE) controlPlaneSessions() (list []*session) {
 
 // tellOfSleep is 4.2.6 step 5, for an idle UE's control plane sessions. It reports
 // whether an SMF is still to be told, when the Active Time ends.
-func (u *UE) tellOfSleep() (later bool) {
-	saving := u.Cellular.PowerSaving
+func (u *access) tellOfSleep() (later bool) {
+	saving := u.PowerSaving
 	if u.link != nil || !saving.MICO && !saving.EDRX.Enabled() {
 		return false
 	}

@@ -15,14 +15,23 @@ import (
 // not know, so one from after Release 15 goes only to a UE that has asked for it.
 
 // registrationAccept builds the accept of TS 23.502 4.2.2.2.2 step 21.
-func (u *UE) registrationAccept(m *nas.RegistrationRequest, nssai policy.NSSAI) *nas.RegistrationAccept {
-	a, saving := &u.Cellular, u.Cellular.PowerSaving
+func (u *access) registrationAccept(m *nas.RegistrationRequest, nssai policy.NSSAI) *nas.RegistrationAccept {
+	saving := u.PowerSaving
 	accept := &nas.RegistrationAccept{
-		Result: nas.RegistrationResult{Access: nas.Over3GPP, SMSAllowed: u.SMS.Allowed}, GUTI: u.offerGUTI(), TAIs: a.Area, AllowedNSSAI: nssai.Allowed,
+		Result: nas.RegistrationResult{Access: nas.Over(u.Type), SMSAllowed: u.SMS.Allowed}, GUTI: u.offerGUTI(), TAIs: u.Area, AllowedNSSAI: nssai.Allowed,
 		Features: u.networkFeatures(), ServiceArea: u.serviceArea(), LADNs: u.ladns(),
 		T3512: &saving.T3512, T3324: saving.ActiveTime, T3447: u.t3447(),
 		NegotiatedDRX: m.RequestedDRX, NegotiatedNBDRX: m.RequestedNBDRX,
-		NegotiatedEDRX: saving.EDRX.Bits(saving.RAT), NegotiatedWUS: a.WUS, NegotiatedPEIPS: nas.PEIPS{Subgroup: a.Subgroup},
+		NegotiatedEDRX: saving.EDRX.Bits(saving.RAT), NegotiatedWUS: u.WUS, NegotiatedPEIPS: nas.PEIPS{Subgroup: u.Subgroup},
+	}
+	for a := range u.accesses() {
+		if a.Registered || a.followed {
+			accept.Result.Access |= nas.Over(a.Type)
+		}
+	}
+	if !u.isCellular() {
+		accept.T3512, accept.NegotiatedDRX, accept.NegotiatedNBDRX = nil, 0, nil
+		accept.Non3GPPDeregistration = &u.amf.config.AMF.Timers.Non3GPPDeregistration
 	}
 	if m.Type != nas.PeriodicRegistration {
 		accept.RejectedNSSAI, accept.ConfiguredNSSAI = nssai.Rejected, nssai.Configured
@@ -36,17 +45,17 @@ func (u *UE) registrationAccept(m *nas.RegistrationRequest, nssai policy.NSSAI) 
 	return accept
 }
 
-func (u *UE) networkFeatures() *nas.NetworkFeatures {
-	am, has := &u.Subscription.AM, u.Cellular.Capability.Has
+func (u *access) networkFeatures() *nas.NetworkFeatures {
+	am, has := &u.Subscription.AM, u.Capability.Has
 	return &nas.NetworkFeatures{
 		IMSVoice3GPP: u.amf.config.Network.HasIMS(), MPS: am.MPS, MCS: am.MCS, RestrictEC: u.coverageRestriction(),
 		NCR: has(nas.NCR), PIV: has(nas.PIV), RPR: has(nas.RPR), PR: has(nas.PR) && u.amf.config.AMF.Paging.Restrictions,
-		CPCIoT: u.Cellular.CIoT.ControlPlane, // and header compression is declined
+		UPCIoT: u.CIoT.UserPlane, CPCIoT: u.CIoT.ControlPlane, // and header compression is declined
 	}
 }
 
-func (u *UE) t3447() *time.Duration {
-	if gap := u.serviceGap(); gap > 0 && u.Cellular.Capability.Has(nas.SGC) {
+func (u *access) t3447() *time.Duration {
+	if gap := u.serviceGap(); gap > 0 && u.isCellular() && u.Capability.Has(nas.SGC) {
 		return &gap
 	}
 	return nil
@@ -54,12 +63,14 @@ func (u *UE) t3447() *time.Duration {
 
 // ladns lists the subscribed local area data networks within the registration
 // area (TS 23.501 5.6.5).
-func (u *UE) ladns() (list []nas.LADN) {
-	a := &u.Cellular
-	subscribed := policy.Subscribed(u.Subscription.Selection, a.AllowedNSSAI, "")
+func (u *access) ladns() (list []nas.LADN) {
+	if !u.isCellular() {
+		return nil
+	}
+	subscribed := policy.Subscribed(u.Subscription.Selection, u.AllowedNSSAI, "")
 	for _, d := range u.amf.config.Network.DNNs {
-		tais := slices.DeleteFunc(u.amf.ladn(d.Name).TAIs, func(t identity.TAI) bool { return !slices.Contains(a.Area, t) })
-		if _, cause := policy.SelectDataNetwork(nil, d.Name, a.AllowedNSSAI, subscribed); cause == 0 && len(tais) > 0 && len(list) < nas.MaxLADNs {
+		tais := slices.DeleteFunc(u.amf.ladn(d.Name).TAIs, func(t identity.TAI) bool { return !slices.Contains(u.Area, t) })
+		if _, cause := policy.SelectDataNetwork(nil, d.Name, u.AllowedNSSAI, subscribed); cause == 0 && len(tais) > 0 && len(list) < nas.MaxLADNs {
 			list = append(list, nas.LADN{DNN: d.Name, TAIs: tais})
 		}
 	}
@@ -78,23 +89,23 @@ type settings struct {
 	negotiated []any
 }
 
-func (u *UE) settings() settings {
-	a, am := &u.Cellular, &u.Subscription.AM
+func (u *access) settings() settings {
+	am := &u.Subscription.AM
 	s := settings{
-		nssai: a.AllowedNSSAI, serviceArea: u.serviceArea(), ladns: u.ladns(), cags: u.cags(), t3447: u.t3447(), mps: am.MPS, sms: u.SMS.Allowed,
+		nssai: u.AllowedNSSAI, serviceArea: u.serviceArea(), ladns: u.ladns(), cags: u.cags(), t3447: u.t3447(), mps: am.MPS, sms: u.SMS.Allowed,
 		negotiated: []any{am.RegistrationTimer, am.MCS, u.coverageRestriction()},
 	}
-	if a.PowerSaving.MICO {
+	if u.PowerSaving.MICO {
 		s.negotiated = append(s.negotiated, am.MICOAllowed, am.ActiveTime)
 	}
-	if a.PowerSaving.EDRX.Enabled() {
+	if u.PowerSaving.EDRX.Enabled() {
 		s.negotiated = append(s.negotiated, am.EDRX, am.PTW)
 	}
 	return s
 }
 
 // fillCommand adds to a command whatever has changed since before.
-func (u *UE) fillCommand(c *nas.ConfigurationUpdateCommand, before settings) {
+func (u *access) fillCommand(c *nas.ConfigurationUpdateCommand, before settings) {
 	now := u.settings()
 	differ := func(a, b any) bool { return !reflect.DeepEqual(a, b) }
 	if differ(now.nssai, before.nssai) {
@@ -116,7 +127,7 @@ func (u *UE) fillCommand(c *nas.ConfigurationUpdateCommand, before settings) {
 		c.SMSAvailable = &now.sms
 	}
 	// No capability announces the priority indicator. It is of Release 17, like the fourth octet.
-	knowsPriority := len(u.Cellular.Capability) >= 4
+	knowsPriority := len(u.Capability) >= 4
 	if now.mps != before.mps && knowsPriority {
 		c.Priority = &nas.PriorityIndicator{MPS: now.mps}
 	}

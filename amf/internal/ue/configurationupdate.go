@@ -16,12 +16,12 @@ import (
 // UE Configuration Update, TS 23.502 4.2.4.2.
 
 // reallocateGUTI is 4.2.3.3 step 7: the 5G-S-TMSI has been heard on the air.
-func (u *UE) reallocateGUTI() {
-	update := func() {
+func (u *access) reallocateGUTI() {
+	update := func(*access) {
 		u.updateConfiguration("4.2.3.3 step 7", "new 5G-GUTI", func(c *nas.ConfigurationUpdateCommand) { c.GUTI = u.offerGUTI() })
 	}
 	if u.link.parting {
-		update()
+		update(u)
 	} else {
 		u.signal(&request{what: "new 5G-GUTI", need: policy.Need{NotWorthPaging: true}, deliver: update, fail: func(namf.TransferCause) {}})
 	}
@@ -38,7 +38,7 @@ type change struct {
 
 // announceSettings tells the UE what a new subscription has changed, paging it
 // if need be. A UE that cannot be told now is told when it next connects.
-func (u *UE) announceSettings(before settings, priority ngap.PagingPriority) {
+func (u *access) announceSettings(before settings, priority ngap.PagingPriority) {
 	const what = "new configuration"
 	c := &change{held: []settings{before}}
 	if earlier := u.change; earlier != nil {
@@ -47,7 +47,7 @@ func (u *UE) announceSettings(before settings, priority ngap.PagingPriority) {
 	}
 	c.request = &request{
 		what: what, need: policy.Need{Page: policy.Page{Priority: priority}}, stored: true,
-		deliver: func() {
+		deliver: func(*access) {
 			u.updateConfiguration("4.2.4.2 step 1", what, func(command *nas.ConfigurationUpdateCommand) {
 				for _, held := range c.held {
 					u.fillCommand(command, held)
@@ -64,7 +64,7 @@ func (u *UE) announceSettings(before settings, priority ngap.PagingPriority) {
 	u.signal(c.request)
 }
 
-func (u *UE) forgetChange() {
+func (u *access) forgetChange() {
 	if c := u.change; c != nil {
 		u.change = nil
 		u.take(func(r *request) bool { return r == c.request })
@@ -72,7 +72,7 @@ func (u *UE) forgetChange() {
 }
 
 // changeUnconfirmed has a change wait for the next connection.
-func (u *UE) changeUnconfirmed() {
+func (u *access) changeUnconfirmed() {
 	if c := u.change; c != nil && c.sent {
 		c.sent = false
 		u.enqueue(c.request)
@@ -81,7 +81,7 @@ func (u *UE) changeUnconfirmed() {
 
 // updateConfiguration sends a command. One that is still unanswered is merged
 // into it.
-func (u *UE) updateConfiguration(clause, why string, fill func(*nas.ConfigurationUpdateCommand)) {
+func (u *access) updateConfiguration(clause, why string, fill func(*nas.ConfigurationUpdateCommand)) {
 	l := u.link
 	if !l.configure.Running() {
 		l.command = &nas.ConfigurationUpdateCommand{AcknowledgementRequested: true}
@@ -98,7 +98,7 @@ func (u *UE) updateConfiguration(clause, why string, fill func(*nas.Configuratio
 	})
 }
 
-func (u *UE) configurationUpdateComplete() {
+func (u *access) configurationUpdateComplete() {
 	l := u.link
 	if !l.commands.received() || !l.configure.Running() {
 		return

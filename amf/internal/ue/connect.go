@@ -14,7 +14,7 @@ import (
 func (r *Registry) InitialMessage(conn *ran.Connection, m *ngap.InitialUEMessage) {
 	header, visible, _ := nas.Peek(m.NAS) // an error leaves nothing to parse
 	claim, malformed := nas.Parse(visible)
-	stranger := func() { r.gate.Enter(conn, header, claim, malformed) }
+	stranger := func() { r.gate.Enter(conn, m.NAS, header, claim, malformed) }
 
 	tmsi := r.claimedTMSI(claim, m.STMSI)
 	u := r.findTMSI(tmsi)
@@ -23,9 +23,9 @@ func (r *Registry) InitialMessage(conn *ran.Connection, m *ngap.InitialUEMessage
 		return
 	}
 	var full error
-	conn.HandOver(u, func() {
+	conn.Assign(u, func() {
 		full = u.box.Post(func() {
-			if !u.verifyInitial(conn, m.NAS, tmsi) {
+			if !u.on(conn.Access).verifyInitial(conn, m.NAS, tmsi) {
 				stranger()
 			}
 		})
@@ -66,11 +66,11 @@ func (r *Registry) ownTMSI(id identity.STMSI) identity.TMSI {
 }
 
 // verifyInitial takes the connection only if its message is really the UE's.
-func (u *UE) verifyInitial(conn *ran.Connection, pdu []byte, tmsi identity.TMSI) bool {
+func (u *access) verifyInitial(conn *ran.Connection, pdu []byte, tmsi identity.TMSI) bool {
 	if tmsi != u.TMSI && tmsi != u.OldTMSI {
 		return false
 	}
-	plain, ok := u.unprotect(pdu)
+	plain, ok := u.unprotectInitial(pdu)
 	if !ok {
 		return false
 	}
@@ -99,7 +99,15 @@ func (u *UE) verifyInitial(conn *ran.Connection, pdu []byte, tmsi identity.TMSI)
 	return true
 }
 
-// admitted takes over a connection on which a UE has just been authenticated.
+// unprotectInitial is unprotect for a message that may be the UE's first on this access.
+func (u *access) unprotectInitial(pdu []byte) (plain []byte, ok bool) {
+	if other := u.other(); !u.Security.Exists() && other != nil {
+		u.Security = other.Security.On(u.Type)
+	}
+	return u.unprotect(pdu)
+}
+
+// admitted takes over a connection whose UE has been authenticated, here or by its old AMF.
 func (r *Registry) admitted(conn *ran.Connection, a admission.Admitted) {
 	u := r.obtain(a.SUPI)
 	if u == nil {
@@ -111,46 +119,95 @@ func (r *Registry) admitted(conn *ran.Connection, a admission.Admitted) {
 		conn.Release(ngap.CauseControlProcessingOverload)
 		return
 	}
-	welcome := func() {
+	welcome := func(open bool) {
 		if u.retired {
 			r.admitted(conn, a)
-			return
+		} else {
+			u.on(conn.Access).welcome(conn, a, open)
 		}
-		u.PEI, u.Cellular.Security = a.PEI, a.Security
-		u.connect(conn)
-		u.forgetGUTI()
-		u.registrationRequest(a.Request, fromIdle)
 	}
-	if !conn.HandOver(u, func() { u.box.Force(welcome) }) {
-		u.box.Force(u.retire)
+	if !conn.Assign(u, func() { u.box.Force(func() { welcome(true) }) }) {
+		u.box.Force(func() { welcome(false) })
 	}
 }
 
-// connect enters CM-CONNECTED. Any older connection is released (TS 23.502 4.2.6 step 2).
-func (u *UE) connect(conn *ran.Connection) {
+func (u *access) welcome(conn *ran.Connection, a admission.Admitted, open bool) {
+	if a.Context != nil {
+		u.inherit(a)
+	}
+	if !open {
+		if a.Context != nil {
+			u.locate(conn.Location)
+			u.deregister(byNetwork, "the connection ended in mid-procedure")
+		}
+		u.retire()
+		return
+	}
+	u.PEI, u.Security = a.PEI, a.Security
+	u.connect(conn)
+	for other := range u.accesses() {
+		if other != u && a.Authenticated { // the UE has lost the key of that registration
+			other.deregister(byNetwork, "it has been authenticated afresh on the other access")
+			other.dropLink(ngap.CauseDeregister)
+			other.Security, other.followed = admission.Security{}, false
+		}
+	}
+	u.forgetGUTI()
+	if u.link.inherited = a.Context != nil; u.link.inherited {
+		u.inheritEvents(a.Context.Events)
+	}
+	u.registrationRequest(a.Request, fromIdle)
+}
+
+// connect enters CM-CONNECTED on a new connection. Any older one is released (TS 23.502 4.2.6 step 2).
+func (u *access) connect(conn *ran.Connection) {
 	old := u.link
 	if old != nil {
 		u.amf.journal.Decided(u.SUPI, "4.2.6 step 2", "releasing the old N2 connection", "the UE has opened another")
-		old.Release(ngap.CauseReleaseDueToCNDetectedMobility)
-		u.disconnect(ngap.CauseReleaseDueToCNDetectedMobility)
+		u.dropLink(ngap.CauseReleaseDueToCNDetectedMobility)
 	}
 	if old != nil && old.dismissed && u.leaving != nil {
 		u.enqueue(u.deregistrationSignalling())
 	}
-	u.link = &link{Connection: conn, keyCount: u.Cellular.Security.NAS.LastUplink()}
-	u.amf.metrics.connected.Inc()
-	u.locate(conn.Location)
+	u.endSuspension(ngap.CauseReleaseDueToCNDetectedMobility)
+	u.enter(&link{Connection: conn, keys: accessKeys{count: u.Security.NAS.LastUplink()}})
+}
+
+// enter enters CM-CONNECTED.
+func (u *access) enter(l *link) {
+	if !u.connectedAnywhere() {
+		u.amf.metrics.connected.Inc()
+	}
+	u.link = l
+	u.withdrawOffer()
 	u.idle.Stop()
 	u.sleep.Stop()
-	a := &u.Cellular
-	a.Silent, a.LastNode, a.Satellite = false, conn.Node, conn.RAT.Satellite()
-	switch a.RAT = api.RATOf(conn.Location); {
-	case conn.RAT == ngap.RATNBIoT:
-		a.RAT = api.NBIoT
-	case conn.LTEM:
-		a.RAT = api.LTEM
+	u.Silent, u.tryOldTMSI, u.onTheAir = false, false, false
+	u.arriveAt(l.Connection)
+	if u.isCellular() {
+		u.countException(l.Exception)
 	}
-	u.countException(conn.Exception)
-	u.tryOldTMSI, u.onTheAir = false, false
-	u.link.paged = u.pagingAnswered()
+	l.paged = u.pagingAnswered()
+}
+
+// arriveAt notes where a connection has the UE.
+func (u *access) arriveAt(conn *ran.Connection) {
+	u.locate(conn.Location)
+	u.LastNode, u.Satellite = conn.Node, conn.RAT.Satellite()
+	switch u.RAT = api.RATOf(conn.Location); {
+	case !u.isCellular():
+		u.RAT = api.Virtual
+	case conn.RAT == ngap.RATNBIoT:
+		u.RAT = api.NBIoT
+	case conn.LTEM:
+		u.RAT = api.LTEM
+	}
+}
+
+// dropLink ends the connection, if there is one, and does not wait for the RAN.
+func (u *access) dropLink(cause ngap.Cause) {
+	if l := u.link; l != nil {
+		l.Release(cause)
+		u.disconnect(cause)
+	}
 }

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/reveille5g/reveille/amf/internal/policy"
-	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/api/nnrf"
 	"github.com/reveille5g/reveille/internal/journal"
@@ -43,8 +42,8 @@ func (u *UE) enableReachability(m *namf.EnableReachability, requester nnrf.NFTyp
 		reply(sbi.Response{}, &p)
 	}
 	r := &request{
-		what: operation, need: u.contactNeed(sessions),
-		deliver: func() {
+		what: operation, need: u.contactNeed(sessions), eitherAccess: requester != nnrf.SMF,
+		deliver: func(*access) {
 			for _, s := range sessions {
 				s.Awake = true
 			}
@@ -53,20 +52,24 @@ func (u *UE) enableReachability(m *namf.EnableReachability, requester nnrf.NFTyp
 		},
 		fail: func(cause namf.TransferCause) {
 			p := sbi.Problem{Status: http.StatusGatewayTimeout, Cause: sbi.Cause(namf.UENotResponding)}
-			if cause == namf.PagingRejected {
+			switch cause {
+			case namf.PagingRejected:
 				p = rejections[policy.RejectRestricted]
+			case namf.Superseded:
+				p = rejections[policy.RejectDeparting]
 			}
 			refuse(p, "the UE was not reached: "+string(cause))
 		},
 	}
-	verdict, why := u.judge(r)
+	via := u.route(r)
+	verdict, why := via.judge(r)
 	if verdict.Accepts() {
-		u.reach(r)
+		via.reach(r)
 		return
 	}
 	p := rejections[verdict]
 	if m.ExtendedBuffering && verdict == policy.RejectUnreachable {
-		p.MaxWait = u.maxWait()
+		p.MaxWait = via.maxWait()
 	}
 	refuse(p, why)
 }
@@ -76,11 +79,11 @@ func (u *UE) enableReachability(m *namf.EnableReachability, requester nnrf.NFTyp
 func (u *UE) contactNeed(sessions []*session) policy.Need {
 	need := policy.Need{Kind: policy.Contact, Service: true}
 	for _, s := range sessions {
-		if need.Session == 0 || policy.Restricted(u.Cellular.Restriction, need) {
+		if need.Session == 0 || policy.Restricted(u.cellular.Restriction, need) {
 			need.Session = s.ID
 		}
 		need.Regulatory = need.Regulatory || u.amf.config.Network.IsRegulatory(s.DNN, qos.ARP{}) ||
-			slices.ContainsFunc(u.pending, func(r *request) bool { return r.session == s && r.need.Regulatory })
+			slices.ContainsFunc(u.cellular.pending, func(r *request) bool { return r.session == s && r.need.Regulatory })
 	}
 	return need
 }
@@ -89,15 +92,15 @@ func (u *UE) contactNeed(sessions []*session) policy.Need {
 // UE that cannot be reached, it gives the last known location and its age.
 func (u *UE) provideLocation(m *namf.LocationRequest, reply mailbox.Reply[sbi.Response]) {
 	const operation = "Namf_Location_ProvideLocationInfo"
-	if !u.Cellular.Registered {
+	if !u.registered() {
 		reply(sbi.Response{}, u.notRegistered())
 		return
 	}
 	u.amf.journal.Received(u.SUPI, journal.AF, "4.2.3.3 step 3a", operation, map[bool]string{true: "current", false: "last known"}[m.Current])
 	answer := func(current bool) {
-		a, info := &u.Cellular, namf.LocationInfo{Current: current}
+		a, info := u.main(), namf.LocationInfo{Current: current}
 		if m.Location || m.Current {
-			info.Location, info.Age = api.NewUserLocation(a.Location), new(u.locationAge())
+			info.Location, info.Age = a.userLocation(), new(a.locationAge())
 		}
 		if m.RAT {
 			info.RAT = a.RAT
@@ -110,7 +113,7 @@ func (u *UE) provideLocation(m *namf.LocationRequest, reply mailbox.Reply[sbi.Re
 		reply(sbi.OK(info), nil)
 	}
 	if m.Current {
-		u.findLocation(answer)
+		u.main().findLocation(answer)
 	} else {
 		answer(false)
 	}
@@ -118,12 +121,12 @@ func (u *UE) provideLocation(m *namf.LocationRequest, reply mailbox.Reply[sbi.Re
 
 // findLocation pages the UE, or asks the RAN. It calls then once, and says
 // whether the location is now current.
-func (u *UE) findLocation(then func(current bool)) {
+func (u *access) findLocation(then func(current bool)) {
 	asked, wasIdle := time.Now(), u.reachability() != policy.Connected
 	r := &request{what: "its location", need: policy.Need{Kind: policy.Contact}, fail: func(namf.TransferCause) { then(false) }}
-	r.deliver = func() {
-		if wasIdle && !u.Cellular.LocatedAt.Before(asked) {
-			then(true) // the UE has just said where it is
+	r.deliver = func(*access) {
+		if !u.isCellular() || wasIdle && !u.LocatedAt.Before(asked) {
+			then(true) // the UE has just said where it is, or an N3IWF knows no more
 		} else {
 			u.askLocation(then)
 		}

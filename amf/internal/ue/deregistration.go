@@ -2,6 +2,7 @@ package ue
 
 import (
 	"github.com/reveille5g/reveille/amf/internal/admission"
+	"github.com/reveille5g/reveille/amf/internal/policy"
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/api/nudm"
@@ -20,51 +21,62 @@ const (
 )
 
 // deregistrationRequest is the UE-initiated procedure, TS 23.502 4.2.2.3.2.
-func (u *UE) deregistrationRequest(m *nas.DeregistrationRequestFromUE) {
-	u.amf.journal.Received(u.SUPI, journal.UE, "4.2.2.3.2 step 1", "Deregistration Request", "")
+func (u *access) deregistrationRequest(m *nas.DeregistrationRequestFromUE) {
+	u.amf.journal.Received(u.SUPI, journal.UE, "4.2.2.3.2 step 1", "Deregistration Request", u.named(""))
 	if !m.SwitchOff {
 		u.amf.journal.Sent(u.SUPI, journal.UE, "4.2.2.3.2 step 7", "Deregistration Accept", "")
 		u.sendNAS(&nas.DeregistrationAcceptToUE{})
 	}
-	if m.Access&nas.Over3GPP != 0 {
-		u.deregister(byUE, "the UE asked")
-	} else {
+	for a := range u.accesses() {
+		if m.Access.Has(a.Type) && a.present() {
+			a.deregister(byUE, "the UE asked")
+		}
+	}
+	if u.Registered {
 		u.deliverPending()
+	} else if u.link != nil {
+		u.release(ngap.CauseDeregister)
 	}
 }
 
 // withdrawn takes the UDM's notice that this AMF no longer serves the UE.
-func (u *UE) withdrawn(reason nudm.DeregistrationReason) {
+func (u *access) withdrawn(reason nudm.DeregistrationReason) {
 	why := "the UDM says " + string(reason)
 	switch reason {
 	case nudm.SubscriptionWithdrawn:
 		u.orderDeregistration(&nas.DeregistrationRequestToUE{Cause: nas.MMServicesNotAllowed}, why)
 	case nudm.ReregistrationRequired:
 		u.orderDeregistration(&nas.DeregistrationRequestToUE{ReregistrationRequired: true}, why)
-	default: // the UE is with another AMF (4.2.2.2.2 step 14d)
-		u.leaveUDM(noPurge)
-		u.SMS = smsState{} // the context in the SMSF is that AMF's now
-		u.deregister(byNetwork, why)
+	default:
+		u.replaced(reason, why)
 	}
 }
 
 // orderDeregistration is the network-initiated procedure, TS 23.502 4.2.2.3.3.
-// An idle UE is paged to be told.
-func (u *UE) orderDeregistration(m *nas.DeregistrationRequestToUE, why string) {
-	if !u.Cellular.Registered {
+// An idle UE is paged to be told. One that is idle on non-3GPP access cannot be, and
+// learns of it with its 3GPP access or when it next comes.
+func (u *access) orderDeregistration(m *nas.DeregistrationRequestToUE, why string) {
+	if !u.Registered {
 		u.deregister(byNetwork, why) // ends a registration in progress
 		return
 	}
 	if u.leaving != nil {
 		return
 	}
-	u.amf.journal.Decided(u.SUPI, "4.2.2.3.3", "deregistering", why)
-	m.Access, u.leaving = nas.Over3GPP, m
-	u.releaseSessions(nsmf.Unspecified, everySession)
+	u.amf.journal.Decided(u.SUPI, "4.2.2.3.3", "deregistering", u.named(why))
+	if u.reachability() == policy.Offline {
+		if order := u.cellular.leaving; order != nil {
+			order.Access |= nas.Over(u.Type)
+		}
+		u.deregister(byNetwork, why)
+		return
+	}
+	m.Access, u.leaving = nas.Over(u.Type), m
+	u.releaseSessions(nsmf.Unspecified, u.owns)
 	u.signal(u.deregistrationSignalling())
 }
 
-func (u *UE) deregistrationSignalling() *request {
+func (u *access) deregistrationSignalling() *request {
 	order := u.leaving
 	finish := func(why string) {
 		if u.leaving == order {
@@ -73,7 +85,7 @@ func (u *UE) deregistrationSignalling() *request {
 	}
 	return &request{
 		what: "Deregistration Request",
-		deliver: func() {
+		deliver: func(*access) {
 			u.link.dismissed = true
 			u.link.deregister.Retransmit(u.box, u.amf.config.AMF.Timers.Retransmission, admission.Retransmissions, func() {
 				u.amf.journal.Sent(u.SUPI, journal.UE, "4.2.2.3.3 step 2", "Deregistration Request", "")
@@ -85,7 +97,7 @@ func (u *UE) deregistrationSignalling() *request {
 }
 
 // deregistrationAccept is step 6. One that a new registration has overtaken means nothing.
-func (u *UE) deregistrationAccept() {
+func (u *access) deregistrationAccept() {
 	if !u.link.deregister.Running() {
 		return
 	}
@@ -94,25 +106,55 @@ func (u *UE) deregistrationAccept() {
 }
 
 // deregister enters RM-DEREGISTERED and undoes everything, telling the UE nothing.
-func (u *UE) deregister(by initiator, why string) {
-	if u.Cellular.Registered {
-		u.amf.metrics.registered.Dec()
+// What the accesses share ends with the last.
+func (u *access) deregister(by initiator, why string) {
+	if u.Registered {
 		u.amf.metrics.deregistrations.WithLabelValues(string(by)).Inc()
-		u.amf.journal.Decided(u.SUPI, "4.2.2.3", "deregistered", why)
+		u.amf.journal.Decided(u.SUPI, "4.2.2.3", "deregistered", u.named(why))
 	}
-	u.Cellular.Registered, u.leaving = false, nil
+	was, other := u.Registered, u.other()
+	u.setRegistered(false)
+	u.leaving = nil
 	u.idle.Stop()
 	u.sleep.Stop()
-	u.endEvents()
+	if other == nil {
+		if w := u.non3GPP; w != nil {
+			w.followed = false
+		}
+		u.withdrawOffer()
+		u.endEvents()
+	}
 	u.forgetChange()
+	movable := u.take(func(r *request) bool { return r.eitherAccess && other != nil })
 	u.failPending(namf.UENotResponding)
-	u.releaseSessions(nsmf.Unspecified, everySession)
-	u.SMS.Requested = false
-	u.deactivateSMS()
+	u.releaseSessions(nsmf.Unspecified, func(s *session) bool { return other == nil || u.owns(s) })
+	if other == nil {
+		u.SMS.Requested = false
+		u.deactivateSMS()
+		u.forgetGUTI()
+	} else if was {
+		u.box.Force(func() { u.reviewSMS(firstActivationRetry) }) // the SMSF hears which access is left
+	}
 	u.leaveUDM(purge)
-	u.forgetGUTI()
+	u.endSuspension(ngap.CauseDeregister)
 	if u.link != nil {
 		u.release(ngap.CauseDeregister)
 	}
+	for _, r := range movable {
+		u.resubmit(r)
+	}
+	if other != nil {
+		other.attend()
+	}
 	u.retire()
+}
+
+func (u *access) setRegistered(registered bool) {
+	was := u.registered()
+	switch u.Registered = registered; {
+	case registered && !was:
+		u.amf.metrics.registered.Inc()
+	case was && !u.registered():
+		u.amf.metrics.registered.Dec()
+	}
 }

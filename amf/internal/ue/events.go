@@ -13,7 +13,6 @@ import (
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/identity"
-	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/pkg/sbi"
 )
 
@@ -26,11 +25,11 @@ import (
 const maxNotifications = 16
 
 // active reports whether the UE is connected and has been through its request.
-func (u *UE) active() bool { return u.link != nil && u.link.announced }
+func (u *access) active() bool { return u.link != nil && u.link.announced }
 
 func (u *UE) publish() {
 	// On its way in or out, the UE's state is not worth a report.
-	if len(u.Events) == 0 || u.Cellular.Registered && u.link != nil && !u.active() || !u.Cellular.Registered && !u.gone {
+	if a := u.main(); len(u.Events) == 0 || u.departing() || a.Registered && a.link != nil && !a.active() || !a.Registered && !u.gone {
 		return
 	}
 	for _, s := range u.Events {
@@ -45,7 +44,7 @@ func (u *UE) publish() {
 // or failing that the last known.
 func (u *UE) reportLocationOnce(s *eventSubscription) {
 	if slices.ContainsFunc(s.watches, func(w *watch) bool { return w.once }) {
-		u.findLocation(func(bool) {
+		u.main().findLocation(func(bool) {
 			u.report(s, func(w *watch, _ string) bool { return w.once })
 			u.dropSpent()
 		})
@@ -77,7 +76,12 @@ func (u *UE) report(s *eventSubscription, due func(w *watch, state string) bool)
 	if len(reports) == 0 {
 		return
 	}
-	client, callback, n := u.amf.client, s.Callback, namf.Notification{Correlation: s.Correlation, Reports: reports}
+	u.post(s, s.Callback, namf.Notification{Correlation: s.Correlation, Reports: reports})
+}
+
+// post sends a notification behind the subscription's earlier ones.
+func (u *UE) post(s *eventSubscription, callback api.URI, n namf.Notification) {
+	client := u.amf.client
 	mailbox.Send(u.box, &s.line, func(ctx context.Context) (api.None, error) {
 		return api.None{}, api.Notify(ctx, client, callback, n)
 	}, func(_ api.None, err error) {
@@ -128,43 +132,56 @@ func (u *UE) observe(s *eventSubscription, w *watch) (r namf.Report, state strin
 	if r.GPSI == "" {
 		r.SUPI = u.SUPI
 	}
-	a := &u.Cellular
+	a := u.main()
 	switch w.Type {
 	case namf.LocationEvent:
-		r.Location, state = api.NewUserLocation(a.Location), a.Location.TAI.String()
+		r.Location, state = a.userLocation(), a.Location.TAI.String()
 		if slices.Contains(w.LocationFilters, "CELL_ID") {
 			state += ", " + a.Location.Cell.String()
 		}
 	case namf.PresenceEvent:
 		r.Areas, state = u.observeAreas(w)
 	case namf.ConnectivityEvent:
-		info := namf.CMInfo{State: namf.CMIdle, Access: identity.Access3GPP}
-		if u.active() && !u.gone {
-			info.State = namf.CMConnected
-		}
-		r.Connectivity, state = []namf.CMInfo{info}, string(info.State)
+		r.Connectivity, state = u.observeConnectivity()
 	case namf.LossOfConnectivity:
 		if u.gone {
 			r.LossReason = namf.Deregistered
-		} else if a.Silent {
+		} else if a.Silent && !u.onEither((*access).active) {
 			r.LossReason = namf.DetectionTimeExpired
 		}
 		return r, string(r.LossReason), r.LossReason != ""
 	case namf.AvailableAfterFailure:
-		if w.armed && u.active() && !u.gone {
+		if w.armed && (u.onEither((*access).active) || u.departing()) && !u.gone {
 			return r, "the UE is back", true
 		}
 		return r, "", false
 	case namf.ReachabilityEvent:
-		return u.observeReachability(w, r)
+		if other := a.other(); w.forDownlinkTraffic() && other != nil && other.active() && !u.gone {
+			a = other
+		}
+		return a.observeReachability(w, r)
 	}
 	return r, state, true
+}
+
+func (u *UE) observeConnectivity() (list []namf.CMInfo, state string) {
+	for a := range u.accesses() {
+		if a != u.main() && !a.Registered {
+			continue
+		}
+		info := namf.CMInfo{State: namf.CMIdle, Access: a.Type}
+		if a.active() && !u.gone {
+			info.State = namf.CMConnected
+		}
+		list, state = append(list, info), state+"; "+a.named(string(info.State))
+	}
+	return list, state[len("; "):]
 }
 
 func (u *UE) observeAreas(w *watch) (areas []namf.EventArea, state string) {
 	var states []api.Presence
 	for i, subscribed := range w.Areas {
-		p := u.presence(w.areas[i])
+		p := u.main().presence(w.areas[i])
 		if states = append(states, p); subscribed.LADN != nil {
 			areas = append(areas, namf.EventArea{LADN: &namf.LADNInfo{DNN: subscribed.LADN.DNN, State: p}})
 		} else {
@@ -176,7 +193,7 @@ func (u *UE) observeAreas(w *watch) (areas []namf.EventArea, state string) {
 	return areas, fmt.Sprint(states)
 }
 
-func (u *UE) observeReachability(w *watch, r namf.Report) (namf.Report, string, bool) {
+func (u *access) observeReachability(w *watch, r namf.Report) (namf.Report, string, bool) {
 	state := u.reachability()
 	if u.active() && !u.gone {
 		state = policy.Connected // until it has really left
@@ -236,38 +253,19 @@ func (u *UE) armAvailability(s *session) {
 	}
 }
 
-// notifyOnceConnected is the N2 Notification of 4.2.5.2 step 4: a UE that is
-// CM-CONNECTED may be RRC inactive, and only the RAN knows.
-func (u *UE) notifyOnceConnected() {
-	l := u.link
-	if !u.active() || l.context != contextEstablished || l.releasing || l.rrcReport.Running() {
-		return
-	}
-	u.amf.journal.Sent(u.SUPI, journal.RAN, "4.2.5.2 step 4", "UE Context Modification Request", "report once RRC connected")
-	l.Send(&ngap.UEContextModificationRequest{UEIDs: l.IDs, RRCReport: ngap.ReportOnceConnected})
-	// A RAN that does not know the request has no RRC inactive state either.
-	l.rrcReport.Start(u.box, reportPatience, u.publish)
-}
-
-// rrcState takes what the RAN says of the UE's RRC state (4.2.5.3 step 1b).
-func (u *UE) rrcState(state ngap.RRCState) {
-	switch l := u.link; {
-	case !l.rrcReport.Running():
-	case state == ngap.RRCConnected:
-		u.amf.journal.Received(u.SUPI, journal.RAN, "4.2.5.3 step 1b", "UE Notification", "RRC connected")
-		l.rrcReport.Stop()
-	case state == ngap.RRCInactive: // it reports at the latest with its periodic update
-		l.rrcReport.Start(u.box, u.Cellular.PowerSaving.T3512, u.publish)
-	}
-}
-
 // endEvents makes the last reports of a UE that is deregistered.
 func (u *UE) endEvents() {
 	u.gone = true
 	u.publish()
+	u.gone = false
+	u.dropEvents()
+}
+
+// dropEvents ends the subscriptions, and tells nobody.
+func (u *UE) dropEvents() {
 	for _, s := range u.Events {
 		s.watches = nil
 	}
 	u.dropSpent()
-	u.gone, u.N1Subscriptions = false, nil
+	u.N1Subscriptions = nil
 }

@@ -34,6 +34,7 @@ type eventSubscription struct {
 	watches        []*watch // those of Events that can still report
 	line           mailbox.Line
 	expiry, period mailbox.Timer
+	inherited      bool // from the old AMF
 }
 
 // watch is one subscribed event.
@@ -64,13 +65,21 @@ func (w *watch) forDownlinkTraffic() bool {
 
 // subscribe is Namf_EventExposure_Subscribe: TS 23.502 4.2.5.2 steps 1c to 4.
 func (u *UE) subscribe(m namf.EventSubscription) (sbi.Response, error) {
-	if u.retired || !u.Cellular.Registered && (u.link == nil || u.link.releasing) {
+	if u.retired || !u.onEither((*access).present) {
 		return sbi.Response{}, u.notRegistered()
+	}
+	if u.departing() { // it would not follow the UE
+		return sbi.Response{}, sbi.Errorf(http.StatusServiceUnavailable, namf.RegistrationOngoing, "the UE is moving to another AMF")
+	}
+	for _, s := range u.Events {
+		if s.inherited && s.Callback == m.Callback && s.Correlation == m.Correlation {
+			s.watches = nil // its consumer does not know that it has followed the UE
+		}
 	}
 	if len(u.Events) >= maxEventSubscriptions {
 		return sbi.Response{}, sbi.Errorf(http.StatusInternalServerError, sbi.InsufficientResources, "the UE has %d subscriptions", maxEventSubscriptions)
 	}
-	s := &eventSubscription{ID: fmt.Sprintf("%s.%d", u.SUPI, u.amf.serial.Add(1))}
+	s := u.newEventSubscription()
 	reports, err := u.configure(s, m)
 	if err != nil {
 		return sbi.Response{}, err
@@ -79,8 +88,16 @@ func (u *UE) subscribe(m namf.EventSubscription) (sbi.Response, error) {
 	u.amf.metrics.subscriptions.Inc()
 	u.reportLocationOnce(s)
 	u.subscriptionsChanged()
-	uri := u.amf.config.AMF.APIRoot() + namf.EventExposure.Path() + "/subscriptions/" + s.ID
+	uri := u.amf.eventURI(s)
 	return sbi.Created(uri, namf.CreatedSubscription{Subscription: m, URI: uri, Reports: reports}), nil
+}
+
+func (u *UE) newEventSubscription() *eventSubscription {
+	return &eventSubscription{ID: fmt.Sprintf("%s.%d", u.SUPI, u.amf.serial.Add(1))}
+}
+
+func (r *Registry) eventURI(s *eventSubscription) string {
+	return r.config.AMF.APIRoot() + namf.EventExposure.Path() + "/subscriptions/" + s.ID
 }
 
 // configure gives a subscription its content, and returns the immediate reports.
@@ -108,10 +125,10 @@ func (u *UE) configure(s *eventSubscription, m namf.EventSubscription) (reports 
 	s.EventSubscription, s.watches = m, watches
 	for _, w := range watches {
 		report, state, worthTelling := u.observe(s, w)
-		if w.last = state; w.forDownlinkTraffic() && u.link != nil {
+		if w.last = state; w.forDownlinkTraffic() && u.connectedAnywhere() {
 			w.last = "" // reported once the RAN has confirmed it
-			u.notifyOnceConnected()
-		} else if w.Immediate && (worthTelling || w.forDownlinkTraffic() && u.reachability() == policy.Idle) {
+			u.cellular.notifyOnceConnected()
+		} else if w.Immediate && (worthTelling || w.forDownlinkTraffic() && u.cellular.reachability() == policy.Idle) {
 			reports = append(reports, s.spend(w, report))
 		}
 	}
@@ -253,7 +270,7 @@ func (u *UE) endSubscription(s *eventSubscription) {
 
 func (u *UE) subscriptionsChanged() {
 	u.dropSpent()
-	u.attend()
+	u.cellular.attend()
 }
 
 // dropSpent removes the subscriptions that have nothing left to report.
@@ -266,5 +283,5 @@ func (u *UE) dropSpent() {
 		}
 		return len(s.watches) == 0
 	})
-	u.controlLocationReporting()
+	u.cellular.controlLocationReporting()
 }

@@ -2,7 +2,6 @@ package ue
 
 import (
 	"github.com/reveille5g/reveille/pkg/identity"
-	"github.com/reveille5g/reveille/pkg/ngap"
 )
 
 // A UE that misses a new 5G-GUTI goes on with the old one, so both are valid,
@@ -21,13 +20,7 @@ func (u *UE) offerGUTI() *identity.GUTI {
 }
 
 // confirmGUTI drops the old 5G-GUTI.
-func (u *UE) confirmGUTI() {
-	u.amf.freeTMSI(&u.OldTMSI)
-	// The RAN derives the UE's paging occasions from it.
-	if l, assistance := u.link, u.ranAssistance(); assistance != nil && l.context == contextEstablished {
-		l.Send(&ngap.UEContextModificationRequest{UEIDs: l.IDs, Assistance: assistance})
-	}
-}
+func (u *UE) confirmGUTI() { u.amf.freeTMSI(&u.OldTMSI) }
 
 // settleGUTI keeps only the 5G-GUTI with which the UE opened a connection, and
 // reports whether that shows it to have missed a newer one.

@@ -47,29 +47,41 @@ type reportedArea struct {
 	presence api.Presence
 }
 
-func (u *UE) locate(l identity.Location) {
+func (u *access) locate(l identity.Location) {
 	if l == (identity.Location{}) {
 		return
 	}
-	if u.link != nil && l != u.Cellular.Location {
+	if !u.isCellular() && u.link != nil {
+		l.TAI = u.link.Location.TAI // an N3IWF says it only at NG Setup
+	}
+	if u.link != nil && l != u.Location {
 		for _, a := range u.link.reporting.areas {
 			a.presence = "" // it was said of another place
 		}
 	}
-	u.Cellular.Location, u.Cellular.LocatedAt = l, time.Now()
+	u.Location, u.LocatedAt = l, time.Now()
 }
 
 // locationAge is in minutes, up to the most that TS 29.571 allows.
-func (u *UE) locationAge() int { return int(min(time.Since(u.Cellular.LocatedAt)/time.Minute, 32767)) }
+func (u *access) locationAge() int { return int(min(time.Since(u.LocatedAt)/time.Minute, 32767)) }
 
-func (u *UE) agedLocation() *api.UserLocation {
-	l := api.NewUserLocation(u.Cellular.Location)
-	cmp.Or(l.NR, l.EUTRA).Age = u.locationAge()
+func (u *access) agedLocation() *api.UserLocation {
+	l := u.userLocation()
+	if cell := cmp.Or(l.NR, l.EUTRA); cell != nil {
+		cell.Age = u.locationAge()
+	}
 	return l
 }
 
+func (u *access) userLocation() *api.UserLocation {
+	if u.isCellular() {
+		return api.NewUserLocation(u.Location)
+	}
+	return api.NewNon3GPPLocation(u.Location.TAI, u.LastNode, u.Location.Non3GPP)
+}
+
 // presence says whether the UE is in an area.
-func (u *UE) presence(area policy.AreaOfInterest) api.Presence {
+func (u *access) presence(area policy.AreaOfInterest) api.Presence {
 	if u.link != nil {
 		for _, a := range u.link.reporting.areas {
 			if a.presence != "" && slices.Equal(a.TAIs, area.TAIs) && slices.Equal(a.Cells, area.Cells) {
@@ -77,7 +89,7 @@ func (u *UE) presence(area policy.AreaOfInterest) api.Presence {
 			}
 		}
 	}
-	return area.Presence(u.link != nil, u.Cellular.Location, u.Cellular.Area)
+	return area.Presence(u.link != nil, u.Location, u.Area)
 }
 
 // ladn returns the service area of a DNN, which is empty unless it is a LADN.
@@ -91,14 +103,14 @@ func (r *Registry) ladn(dnn identity.DNN) (area policy.AreaOfInterest) {
 }
 
 // inLADN is the "UE presence in LADN service area", or empty for another DNN.
-func (u *UE) inLADN(dnn identity.DNN) api.Presence {
+func (u *access) inLADN(dnn identity.DNN) api.Presence {
 	if area := u.amf.ladn(dnn); len(area.TAIs) > 0 {
 		return u.presence(area)
 	}
 	return ""
 }
 
-func (u *UE) requestReport(clause, why string, r ngap.LocationRequest) {
+func (u *access) requestReport(clause, why string, r ngap.LocationRequest) {
 	u.amf.journal.Sent(u.SUPI, journal.RAN, clause, "Location Reporting Control", why)
 	r.PSCell = u.amf.config.AMF.PSCellReporting && r.Event <= ngap.ReportPresence
 	u.link.Send(&ngap.LocationReportingControl{UEIDs: u.link.IDs, Request: r})
@@ -106,7 +118,7 @@ func (u *UE) requestReport(clause, why string, r ngap.LocationRequest) {
 
 // askLocation is step 1, for a single report. It calls then once, and says
 // whether the report came.
-func (u *UE) askLocation(then func(current bool)) {
+func (u *access) askLocation(then func(current bool)) {
 	r := &u.link.reporting
 	if len(r.waiting) >= maxPending {
 		then(false)
@@ -129,8 +141,8 @@ func (r *reporting) finish(current bool) {
 
 // controlLocationReporting is steps 1 and 3. It has the RAN report what the event
 // subscriptions now need, and no more.
-func (u *UE) controlLocationReporting() {
-	if !u.ready() {
+func (u *access) controlLocationReporting() {
+	if !u.ready() || !u.isCellular() {
 		return
 	}
 	r := &u.link.reporting
@@ -155,7 +167,7 @@ func (u *UE) controlLocationReporting() {
 	u.controlAreas(areas)
 }
 
-func (u *UE) controlAreas(wanted []*policy.AreaOfInterest) {
+func (u *access) controlAreas(wanted []*policy.AreaOfInterest) {
 	r := &u.link.reporting
 	r.areas = slices.DeleteFunc(r.areas, func(a *reportedArea) bool {
 		stale := !slices.Contains(wanted, a.AreaOfInterest)
@@ -191,17 +203,16 @@ func (r *reporting) area(reference ngap.AreaReference) *reportedArea {
 var presences = map[ngap.Presence]api.Presence{ngap.PresenceIn: api.InArea, ngap.PresenceOut: api.OutOfArea, ngap.PresenceUnknown: api.PresenceUnknown}
 
 // locationReport is step 2.
-func (u *UE) locationReport(m *ngap.LocationReport) {
+func (u *access) locationReport(m *ngap.LocationReport) {
 	u.amf.journal.Received(u.SUPI, journal.RAN, "4.10 step 2", "Location Report", m.Location.TAI.String()+", "+m.Location.Cell.String())
-	a := &u.Cellular
 	u.locate(m.Location)
 	// A RAN that has not reached the UE gives its last known location.
 	stale := !m.LocatedAt.IsZero() && time.Since(m.LocatedAt) > clockSkew
 	if stale {
-		a.LocatedAt = m.LocatedAt
+		u.LocatedAt = m.LocatedAt
 	}
 	if m.PSCell != (identity.Cell{}) {
-		a.PSCell = &admin.PSCell{Cell: m.PSCell.String(), At: a.LocatedAt}
+		u.PSCell = &admin.PSCell{Cell: m.PSCell.String(), At: u.LocatedAt}
 	}
 	r := &u.link.reporting
 	for _, p := range m.Presence {
@@ -212,7 +223,7 @@ func (u *UE) locationReport(m *ngap.LocationReport) {
 	r.finish(!stale)
 }
 
-func (u *UE) locationReportingFailure(m *ngap.LocationReportingFailureIndication) {
+func (u *access) locationReportingFailure(m *ngap.LocationReportingFailureIndication) {
 	u.amf.journal.Failed(u.SUPI, "4.10 step 2", "Location Reporting Failure", m.Cause.String())
 	u.link.reporting.finish(false)
 }

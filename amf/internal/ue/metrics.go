@@ -14,8 +14,10 @@ type metrics struct {
 
 	controlPlaneData, controlPlaneDrops *prometheus.CounterVec
 
-	pagesRejected, notDelivered prometheus.Counter
-	pagingSeconds               prometheus.Histogram
+	handovers, suspensions, contextTransfers *prometheus.CounterVec
+
+	pagesRejected, notDelivered, notifications prometheus.Counter
+	pagingSeconds                              prometheus.Histogram
 }
 
 func newMetrics(f promauto.Factory) metrics {
@@ -49,8 +51,14 @@ func newMetrics(f promauto.Factory) metrics {
 		pagingAttempts: f.NewCounterVec(prometheus.CounterOpts{
 			Name: "paging_attempts_total", Help: "Paging attempts, each to one or more RAN nodes.",
 		}, []string{"strategy", "area"}),
-		pagesRejected: f.NewCounter(prometheus.CounterOpts{Name: "pages_rejected_total", Help: "Pages that a multi-USIM UE answered with a rejection."}),
-		notDelivered:  f.NewCounter(prometheus.CounterOpts{Name: "nas_not_delivered_total", Help: "NAS messages that the RAN gave back."}),
+		handovers: f.NewCounterVec(prometheus.CounterOpts{
+			Name: "handovers_total", Help: "Path switches (xn) and N2 handovers, by outcome.",
+		}, []string{"kind", "outcome"}),
+		suspensions:      counters("suspensions_total", "Connections in User Plane CIoT, by what became of them.", "event"),
+		contextTransfers: counters("context_transfers_total", "UE contexts that moved between AMFs, by outcome.", "outcome"),
+		notifications:    f.NewCounter(prometheus.CounterOpts{Name: "nas_notifications_total", Help: "Notifications on one access about the other."}),
+		pagesRejected:    f.NewCounter(prometheus.CounterOpts{Name: "pages_rejected_total", Help: "Pages that a multi-USIM UE answered with a rejection."}),
+		notDelivered:     f.NewCounter(prometheus.CounterOpts{Name: "nas_not_delivered_total", Help: "NAS messages that the RAN gave back."}),
 		pagingSeconds: f.NewHistogram(prometheus.HistogramOpts{
 			Name: "paging_response_seconds", Help: "Time from the first Paging to the UE's answer.", Buckets: prometheus.ExponentialBuckets(0.001, 4, 10),
 		}),

@@ -10,9 +10,8 @@ import (
 
 // takeUERequest takes what a Service or Registration Request asks in place of
 // service. One without a paging restriction lifts any that is stored.
-func (u *UE) takeUERequest(kind nas.UERequestType, restriction *nas.PagingRestriction) (decision nas.RestrictionDecision) {
-	a := &u.Cellular
-	a.Restriction = nil
+func (u *access) takeUERequest(kind nas.UERequestType, restriction *nas.PagingRestriction) (decision nas.RestrictionDecision) {
+	u.Restriction = nil
 	if kind == 0 {
 		return 0
 	}
@@ -21,7 +20,7 @@ func (u *UE) takeUERequest(kind nas.UERequestType, restriction *nas.PagingRestri
 	switch {
 	case restriction == nil:
 	case u.amf.config.AMF.Paging.Restrictions:
-		a.Restriction, decision = restriction, nas.RestrictionAccepted
+		u.Restriction, decision = restriction, nas.RestrictionAccepted
 		u.amf.journal.Decided(u.SUPI, "TS 23.501 5.38.5", "paging restricted", describeRestriction(restriction))
 	default:
 		decision = nas.RestrictionRejected
@@ -48,7 +47,7 @@ func describeRestriction(r *nas.PagingRestriction) string {
 
 // partIfDone releases a UE that asked to leave, once it has its new 5G-GUTI
 // (TS 23.502 4.2.3.3 step 7).
-func (u *UE) partIfDone() {
+func (u *access) partIfDone() {
 	if l := u.link; l.parting && l.answer == nil && !l.configure.Running() && !l.accept.Running() {
 		u.release(ngap.CauseNormalRelease)
 	}

@@ -1,7 +1,6 @@
 package ue
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"fmt"
@@ -15,7 +14,6 @@ import (
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/nas"
-	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/pkg/sbi"
 )
 
@@ -49,61 +47,19 @@ func (u *UE) n1Request(t *namf.Transfer) (*request, error) {
 	}
 	what := fmt.Sprintf("an N1 message of class %s", t.N1.Class)
 	page := policy.PageFor(policy.Traffic{PPI: t.PPI, ARP: t.ARP, FiveQI: t.FiveQI}, u.amf.config)
-	r := &request{what: what, need: policy.Need{Kind: policy.Signalling, Page: page}}
-	r.deliver = func() {
-		u.amf.journal.Sent(u.SUPI, journal.UE, "4.2.3.3 step 8", "DL NAS Transport", what)
-		u.handOver(r, m)
+	r := &request{what: what, eitherAccess: true, need: policy.Need{Kind: policy.Signalling, Page: page}}
+	r.deliver = func(via *access) {
+		u.amf.journal.Sent(u.SUPI, journal.UE, "4.2.3.3 step 8", "DL NAS Transport", via.named(what))
+		via.entrust(r, m)
 	}
 	return r, nil
-}
-
-// handOver sends a request's message, and remembers it in case it comes back.
-func (u *UE) handOver(r *request, m *nas.DLNASTransport) {
-	l, pdu := u.link, u.protect(m)
-	l.addressed = true
-	if u.sendPDU(pdu, nil); l.lost {
-		u.requeue(r)
-	} else {
-		l.handed = append(l.handed[max(0, len(l.handed)-maxPending+1):], handed{r, pdu})
-	}
-}
-
-// handed is a request that the RAN has been given, and may yet give back.
-type handed struct {
-	*request
-	pdu []byte
-}
-
-// notDelivered takes NAS Non Delivery Indication. Another function's message is
-// paged for, or fails. Any other is repeated by its procedure's timer.
-func (u *UE) notDelivered(m *ngap.NASNonDeliveryIndication) {
-	u.countNotDelivered(m)
-	l := u.link
-	if m.Cause == ngap.CauseRadioConnectionWithUELost {
-		u.release(m.Cause)
-	}
-	i := slices.IndexFunc(l.handed, func(h handed) bool { return bytes.Equal(h.pdu, m.NAS) })
-	if i < 0 {
-		return
-	}
-	r := l.handed[i].request
-	if l.handed = slices.Delete(l.handed, i, i+1); l.releasing && u.Cellular.Registered && (r.session == nil || u.has(r.session)) {
-		u.requeue(r)
-	} else {
-		r.fail(namf.N1NotTransferred)
-	}
-}
-
-func (u *UE) countNotDelivered(m *ngap.NASNonDeliveryIndication) {
-	u.amf.journal.Failed(u.SUPI, "TS 38.413 8.6.4", "NAS message not delivered", m.Cause.String())
-	u.amf.metrics.notDelivered.Inc()
 }
 
 // subscribeN1 is Namf_Communication_N1N2MessageSubscribe.
 func (u *UE) subscribeN1(s *namf.N1Subscription) (sbi.Response, error) {
 	u.N1Subscriptions = slices.DeleteFunc(u.N1Subscriptions, func(old n1Subscription) bool { return old.N1Subscription == *s })
 	switch {
-	case !u.Cellular.Registered && u.link == nil:
+	case !u.onEither((*access).present):
 		return sbi.Response{}, u.notRegistered()
 	case payloadTypes[s.Class] == 0:
 		return sbi.Response{}, unsupportedClass(s.Class)
@@ -127,7 +83,8 @@ func (u *UE) unsubscribeN1(id string) (sbi.Response, error) {
 
 // notifyN1 is Namf_Communication_N1MessageNotify, to the newest subscriber of
 // the message's class.
-func (u *UE) notifyN1(m *nas.ULNASTransport) {
+func (u *access) notifyN1(m *nas.ULNASTransport) {
+	u.spokeOver = u
 	var target n1Subscription
 	for _, s := range slices.Backward(u.N1Subscriptions) {
 		if payloadTypes[s.Class] == m.PayloadType {

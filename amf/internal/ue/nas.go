@@ -10,7 +10,7 @@ import (
 )
 
 // uplinkNAS takes a message on an established connection.
-func (u *UE) uplinkNAS(pdu []byte) {
+func (u *access) uplinkNAS(pdu []byte) {
 	plain, ok := u.unprotect(pdu)
 	if !ok {
 		return
@@ -35,7 +35,7 @@ func (u *UE) uplinkNAS(pdu []byte) {
 		u.amf.journal.Received(u.SUPI, journal.UE, "TS 24.501 5.4.6", "5GMM STATUS", m.Cause.String())
 		return
 	}
-	if !u.Cellular.Registered || !u.registeredNAS(m) {
+	if !u.Registered || !u.registeredNAS(m) {
 		u.discard("out_of_state", nas.Name(m)+" does not fit the UE's state")
 		u.sendNAS(&nas.MMStatus{Cause: nas.MMMessageTypeNotCompatible})
 	}
@@ -43,7 +43,7 @@ func (u *UE) uplinkNAS(pdu []byte) {
 
 // uplinkWhileReleasing passes on data or an SMS that has crossed the release. The UE
 // takes it for sent, and it needs no answer from the AMF.
-func (u *UE) uplinkWhileReleasing(pdu []byte) {
+func (u *access) uplinkWhileReleasing(pdu []byte) {
 	plain, ok := u.unprotect(pdu)
 	if !ok {
 		return
@@ -51,7 +51,7 @@ func (u *UE) uplinkWhileReleasing(pdu []byte) {
 	m, _ := u.parse(plain)
 	header, _, _ := nas.Peek(pdu)
 	transport, _ := m.(*nas.ULNASTransport)
-	switch usable := transport != nil && header.IsCiphered() && u.Cellular.Registered; {
+	switch usable := transport != nil && header.IsCiphered() && u.Registered; {
 	case usable && transport.PayloadType == nas.PayloadCIoTUserData:
 		u.uplinkData(transport)
 	case usable && transport.PayloadType == nas.PayloadSMS:
@@ -63,7 +63,7 @@ func (u *UE) uplinkWhileReleasing(pdu []byte) {
 
 // registeredNAS handles what only a registered UE may send, and reports
 // whether it fitted.
-func (u *UE) registeredNAS(m nas.Message) bool {
+func (u *access) registeredNAS(m nas.Message) bool {
 	switch m := m.(type) {
 	case *nas.ServiceRequest:
 		u.serviceRequest(plainService(m), whileConnected, false)
@@ -75,6 +75,8 @@ func (u *UE) registeredNAS(m nas.Message) bool {
 		u.registrationComplete()
 	case *nas.ConfigurationUpdateComplete:
 		u.configurationUpdateComplete()
+	case *nas.NotificationResponse:
+		u.notificationResponse(m)
 	case *nas.DeregistrationAcceptFromUE:
 		u.deregistrationAccept()
 	default:
@@ -93,8 +95,8 @@ func mayOpenConnection(m nas.Message) bool {
 
 // unprotect verifies and deciphers a PDU. One that fails is discarded without
 // an answer (TS 24.501 4.4.4.3).
-func (u *UE) unprotect(pdu []byte) (plain []byte, ok bool) {
-	plain, err := u.Cellular.Security.NAS.Unprotect(pdu)
+func (u *access) unprotect(pdu []byte) (plain []byte, ok bool) {
+	plain, err := u.Security.NAS.Unprotect(pdu)
 	switch {
 	case errors.Is(err, nas.ErrReplay):
 		u.discard("replay", err.Error())
@@ -105,15 +107,15 @@ func (u *UE) unprotect(pdu []byte) (plain []byte, ok bool) {
 }
 
 // parse decodes the message last unprotected, or the one in its container.
-func (u *UE) parse(plain []byte) (nas.Message, error) {
+func (u *access) parse(plain []byte) (nas.Message, error) {
 	outer, err := nas.Parse(plain)
 	if err != nil {
 		return nil, err
 	}
-	return u.Cellular.Security.NAS.OpenInitial(outer)
+	return u.Security.NAS.OpenInitial(outer)
 }
 
-func (u *UE) malformed(err error) {
+func (u *access) malformed(err error) {
 	u.discard("malformed", err.Error())
 	if answer := admission.Refusal(err); answer != nil {
 		u.sendNAS(answer)
@@ -136,8 +138,8 @@ func protect(security *nas.SecurityContext, m nas.Message) ([]byte, error) {
 // protect returns m as a PDU, or nil if it cannot be sent. PDUs must go out in
 // the order in which they are made. When the NAS COUNT runs out, only a new
 // authentication can go on (TS 24.501 4.4.3.5), so the UE is dropped.
-func (u *UE) protect(m nas.Message) []byte {
-	pdu, err := protect(&u.Cellular.Security.NAS, m)
+func (u *access) protect(m nas.Message) []byte {
+	pdu, err := protect(&u.Security.NAS, m)
 	if err != nil {
 		u.amf.journal.Failed(u.SUPI, "", nas.Name(m)+" not sent", err.Error())
 	}
@@ -147,11 +149,11 @@ func (u *UE) protect(m nas.Message) []byte {
 	return pdu
 }
 
-func (u *UE) sendNAS(m nas.Message) { u.sendPDU(u.protect(m), nil) }
+func (u *access) sendNAS(m nas.Message) { u.sendPDU(u.protect(m), nil) }
 
 // sendPDU sends a PDU, and with it what the RAN should know.
-func (u *UE) sendPDU(pdu []byte, restrictions *ngap.MobilityRestrictions) {
-	if l := u.link; pdu != nil {
+func (u *access) sendPDU(pdu []byte, restrictions *ngap.MobilityRestrictions) {
+	if l := u.link; pdu != nil && l != nil {
 		m := &ngap.DownlinkNASTransport{
 			UEIDs: l.IDs, NAS: pdu, Restrictions: restrictions, End: l.end,
 			CoverageRestricted: u.coverageRestriction() == nas.CoverageRestricted, ExtendedConnectedTime: l.takeExtendedTime(),

@@ -9,30 +9,48 @@ import (
 
 // Receive implements ran.Owner.
 func (u *UE) Receive(conn *ran.Connection, m ngap.UEAssociated) {
-	_ = u.box.Post(func() { // counted if refused
-		if u.link == nil || u.link.Connection != conn {
-			if !conn.Pass(u, m) {
-				u.receiveTooLate(m)
-			}
-		} else if !u.link.releasing {
-			u.receive(m)
-			u.deliverPending() // a new location may be news, or lift a restriction
-		} else {
-			u.receiveWhileReleasing(m)
-		}
-	})
+	_ = u.box.Post(func() { u.on(conn.Access).dispatch(conn, m) }) // counted if refused
+}
+
+func (u *access) dispatch(conn *ran.Connection, m ngap.UEAssociated) {
+	switch l := u.link; {
+	case l.is(conn) && l.releasing:
+		u.receiveWhileReleasing(m)
+		return
+	case l.is(conn):
+		u.receive(m)
+	case l.isTarget(conn):
+		u.fromTarget(m)
+	case l != nil && l.source == conn && !l.releasing:
+		u.fromSource(m)
+	case u.suspended.is(conn):
+		u.whileSuspended(m)
+	case !conn.Pass(u.UE, m):
+		u.receiveTooLate(m)
+	}
+	u.deliverPending() // a new location may be news, or lift a restriction
 }
 
 // Closed implements ran.Owner.
 func (u *UE) Closed(conn *ran.Connection, how ran.Closure) {
 	u.box.Force(func() {
-		if u.link != nil && u.link.Connection == conn {
-			u.released(how)
+		switch a := u.on(conn.Access); {
+		case a.link.is(conn):
+			a.released(how)
+		case a.link.isTarget(conn):
+			a.targetFailed(ngap.CauseHandoverFailureInTarget, "the connection to the target was lost", nil)
+		case a.suspended.is(conn):
+			a.endSuspension(how.Cause)
 		}
 	})
 }
 
-func (u *UE) receive(m ngap.UEAssociated) {
+// Switched implements ran.Holder.
+func (u *UE) Switched(from, to *ran.Connection, m *ngap.PathSwitchRequest) {
+	u.box.Force(func() { u.cellular.pathSwitchRequest(from, to, m) })
+}
+
+func (u *access) receive(m ngap.UEAssociated) {
 	switch m := m.(type) {
 	case *ngap.UplinkNASTransport:
 		u.locate(m.Location)
@@ -59,7 +77,7 @@ func (u *UE) receive(m ngap.UEAssociated) {
 		u.relayN2(api.NotifyFlows, m.Sessions)
 		u.relayN2(api.NotifyReleased, m.Released)
 	case *ngap.UERadioCapabilityInfoIndication:
-		u.Cellular.RadioCapability, u.Cellular.PagingCapability = m.RadioCapability, m.RadioCapabilityForPaging
+		u.RadioCapability, u.PagingCapability = m.RadioCapability, m.RadioCapabilityForPaging
 	case *ngap.LocationReport:
 		u.locationReport(m)
 	case *ngap.LocationReportingFailureIndication:
@@ -76,25 +94,52 @@ func (u *UE) receive(m ngap.UEAssociated) {
 	case *ngap.UEContextModificationFailure:
 		u.amf.journal.Failed(u.SUPI, "TS 38.413 8.3.4", "UE Context Modification Failure", m.Cause.String())
 	case *ngap.NASNonDeliveryIndication:
+		u.expectHandover(m.Cause)
 		u.notDelivered(m)
+	case *ngap.HandoverRequired:
+		u.handoverRequired(m)
+	case *ngap.HandoverCancel:
+		u.handoverCancel(m)
+	case *ngap.UplinkRANStatusTransfer:
+		u.statusTransfer(m)
+	case *ngap.UEContextSuspendRequest:
+		u.suspendRequest(m)
 	default:
 		u.link.Refuse(m)
 	}
 }
 
 // receiveWhileReleasing takes only what is still of use after the release.
-func (u *UE) receiveWhileReleasing(m ngap.UEAssociated) {
+func (u *access) receiveWhileReleasing(m ngap.UEAssociated) {
 	switch m := m.(type) {
 	case *ngap.UplinkNASTransport:
 		u.uplinkWhileReleasing(m.NAS)
 	case *ngap.LocationReport, *ngap.LocationReportingFailureIndication, *ngap.SecondaryRATDataUsageReport,
-		*ngap.UERadioCapabilityInfoIndication, *ngap.NASNonDeliveryIndication:
+		*ngap.UERadioCapabilityInfoIndication, *ngap.HandoverRequired, *ngap.HandoverCancel:
 		u.receive(m)
+	case *ngap.NASNonDeliveryIndication:
+		u.notDelivered(m)
+	}
+}
+
+// fromSource takes what has crossed a handover, from the node that the UE has left.
+func (u *access) fromSource(m ngap.UEAssociated) {
+	switch m := m.(type) {
+	case *ngap.UplinkNASTransport:
+		u.uplinkNAS(m.NAS)
+	case *ngap.NASNonDeliveryIndication:
+		m.Cause = ngap.CauseXnHandoverTriggered // whatever it says, the UE is not lost
+		u.notDelivered(m)
+	case *ngap.PDUSessionResourceModifyResponse:
+		u.relayN2(api.ModifyResponse, m.Sessions)
+		u.relayN2(api.ModifyFailure, m.Failed)
+	case *ngap.SecondaryRATDataUsageReport:
+		u.relayN2(api.SecondaryRATUsage, m.Sessions)
 	}
 }
 
 // receiveTooLate accounts for a NAS message on a connection that another has replaced.
-func (u *UE) receiveTooLate(m ngap.UEAssociated) {
+func (u *access) receiveTooLate(m ngap.UEAssociated) {
 	switch m := m.(type) {
 	case *ngap.UplinkNASTransport:
 		u.discard("too_late", "the UE has opened another connection")

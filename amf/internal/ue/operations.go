@@ -80,13 +80,25 @@ func (u *UE) SessionStatus(ctx context.Context, serial uint64, n *nsmf.StatusNot
 	})
 }
 
-// Withdraw is Nudm_UECM_DeregistrationNotification.
-func (u *UE) Withdraw(ctx context.Context, d *nudm.Deregistration) (sbi.Response, error) {
+// Withdraw is Nudm_UECM_DeregistrationNotification. A late one, about a UE that has
+// come back, names an earlier registration.
+func (u *UE) Withdraw(ctx context.Context, registration uint64, d *nudm.Deregistration) (sbi.Response, error) {
 	return nf.Tell(ctx, u.box, func() {
-		if d.Access != identity.AccessNon3GPP {
-			u.withdrawn(d.Reason)
+		if a := u.on(d.Access); registration == a.Serial && a.Serial != 0 || d.Reason == nudm.SubscriptionWithdrawn || d.Reason == nudm.ReregistrationRequired {
+			a.withdrawn(d.Reason)
 		}
 	})
+}
+
+// TransferContext is Namf_Communication_UEContextTransfer. The UE is named by a
+// 5G-GUTI with the 5G-TMSI, or by its SUPI if that is zero.
+func (u *UE) TransferContext(ctx context.Context, tmsi identity.TMSI, m *namf.ContextRequest) (sbi.Response, error) {
+	return nf.Ask(ctx, u.box, func(reply mailbox.Reply[sbi.Response]) { u.transferContext(tmsi, m, reply) })
+}
+
+// UpdateTransfer is Namf_Communication_RegistrationStatusUpdate.
+func (u *UE) UpdateTransfer(ctx context.Context, m *namf.StatusUpdate) (sbi.Response, error) {
+	return u.ask(ctx, func() (sbi.Response, error) { return sbi.OK(namf.StatusUpdated{Complete: u.updateTransfer(m)}), nil })
 }
 
 // SubscriptionChanged is Nudm_SDM_Notification.

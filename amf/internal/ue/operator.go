@@ -24,8 +24,8 @@ import (
 // Release makes a connected UE idle, for the operator.
 func (u *UE) Release(ctx context.Context) (sbi.Response, error) {
 	return nf.Tell(ctx, u.box, func() {
-		if u.link != nil {
-			u.release(ngap.CauseNormalRelease)
+		if a := u.main(); a.link != nil {
+			a.release(ngap.CauseNormalRelease)
 		}
 	})
 }
@@ -33,7 +33,9 @@ func (u *UE) Release(ctx context.Context) (sbi.Response, error) {
 // Deregister deregisters the UE for the operator, and may ask it to register again.
 func (u *UE) Deregister(ctx context.Context, again bool) (sbi.Response, error) {
 	return nf.Tell(ctx, u.box, func() {
-		u.orderDeregistration(&nas.DeregistrationRequestToUE{ReregistrationRequired: again}, "the operator asked")
+		for a := range u.accesses() {
+			a.orderDeregistration(&nas.DeregistrationRequestToUE{ReregistrationRequired: again}, "the operator asked")
+		}
 	})
 }
 
@@ -42,7 +44,7 @@ func (u *UE) Page(ctx context.Context) (sbi.Response, error) {
 	return nf.Ask(ctx, u.box, func(reply mailbox.Reply[sbi.Response]) {
 		r := &request{
 			what: "the operator", need: policy.Need{Kind: policy.Contact},
-			deliver: func() { reply(sbi.NoContent(), nil) },
+			deliver: func(*access) { reply(sbi.NoContent(), nil) },
 			fail: func(cause namf.TransferCause) {
 				why := "the UE was not reached"
 				if cause == namf.PagingRejected {
@@ -51,8 +53,8 @@ func (u *UE) Page(ctx context.Context) (sbi.Response, error) {
 				reply(sbi.Response{}, sbi.Errorf(http.StatusGatewayTimeout, sbi.Cause(cause), "%s", why))
 			},
 		}
-		if verdict, why := u.judge(r); verdict.Accepts() {
-			u.reach(r)
+		if verdict, why := u.main().judge(r); verdict.Accepts() {
+			u.main().reach(r)
 		} else {
 			u.amf.journal.Failed(u.SUPI, "4.2.3.3 step 3b", "not paged for the operator", why)
 			reply(sbi.Response{}, sbi.Errorf(http.StatusConflict, rejections[verdict].Cause, "it was not paged: %s", why))
@@ -63,7 +65,7 @@ func (u *UE) Page(ctx context.Context) (sbi.Response, error) {
 // Describe describes a registered UE.
 func (u *UE) Describe(ctx context.Context) (admin.UE, error) {
 	return mailbox.Ask(ctx, u.box, func(reply mailbox.Reply[admin.UE]) {
-		if u.Cellular.Registered {
+		if u.registered() {
 			reply(u.describe(), nil)
 		} else {
 			reply(admin.UE{}, u.notRegistered())
@@ -72,11 +74,11 @@ func (u *UE) Describe(ctx context.Context) (admin.UE, error) {
 }
 
 func (u *UE) describe() admin.UE {
-	a := &u.Cellular
+	a := u.main()
 	d := admin.UE{
-		SUPI: u.SUPI, State: admin.State(u.reachability().String()), GUTI: u.guti(u.TMSI).String(), PEI: u.PEI,
+		SUPI: u.SUPI, State: admin.State(a.reachability().String()), GUTI: u.guti(u.TMSI).String(), PEI: u.PEI,
 		TAC: uint32(a.Location.TAI.TAC), GNB: a.LastNode.String(), PSCell: a.PSCell, RAT: string(a.RAT), SMS: u.SMS.Allowed,
-		Reach: u.describeReach(), Slices: []string{}, Pending: []string{}, Sessions: []admin.Session{},
+		Reach: a.describeReach(), Slices: []string{}, Pending: []string{}, Sessions: []admin.Session{},
 	}
 	saving := a.PowerSaving
 	d.PowerSaving = admin.PowerSaving{MICO: saving.MICO, EDRXCycle: saving.EDRX.Cycle.Seconds()}
@@ -86,25 +88,39 @@ func (u *UE) describe() admin.UE {
 	if saving.EDRX.HasWindow(saving.RAT) {
 		d.PowerSaving.EDRXWindow = saving.EDRX.Window.Seconds()
 	}
-	if p := u.paging; p != nil {
+	if p := a.paging; p != nil {
 		d.Paging = &admin.Paging{For: p.what, Attempt: p.made, Attempts: len(p.plan), Ends: p.ends}
 	}
 	for _, slice := range a.AllowedNSSAI {
 		d.Slices = append(d.Slices, slice.String())
 	}
-	for _, r := range u.pending {
-		d.Pending = append(d.Pending, r.what)
+	for a := range u.accesses() {
+		for _, r := range a.pending {
+			d.Pending = append(d.Pending, r.what)
+		}
 	}
+	if w := u.non3GPP; w != nil && w.Registered {
+		d.Non3GPP = &admin.Non3GPP{Connected: w.reachability() == policy.Connected, Only: a == w, Address: w.Location.Non3GPP}
+		if w.LastNode.Kind == identity.N3IWF { // it may have come with a context
+			d.Non3GPP.N3IWF = w.LastNode.String()
+		}
+	}
+	d.RRCInactive, d.Suspended = a.link != nil && a.link.inactive, a.suspended != nil
 	for _, s := range u.Sessions {
-		d.Sessions = append(d.Sessions, admin.Session{ID: s.ID, DNN: s.DNN, Slice: s.Slice.String(), Active: s.up == active, ControlPlane: s.ControlPlane})
+		d.Sessions = append(d.Sessions, admin.Session{
+			ID: s.ID, DNN: s.DNN, Slice: s.Slice.String(), Active: s.up == active, ControlPlane: s.ControlPlane,
+		})
 	}
 	return d
 }
 
-func (u *UE) describeReach() admin.Reach {
-	r := admin.Reach{NonAllowedArea: u.nonAllowed(), PagingRestricted: u.Cellular.Restriction != nil}
+func (u *access) describeReach() admin.Reach {
+	r := admin.Reach{NonAllowedArea: u.nonAllowed(), PagingRestricted: u.Restriction != nil}
 	state := u.reachability()
 	if state == policy.Connected {
+		return r
+	} else if state == policy.Offline {
+		r.IdleSince, r.Releasing = u.IdleSince, u.link != nil
 		return r
 	}
 	sleeper, l := u.sleeper(), u.listening()

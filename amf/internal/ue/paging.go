@@ -26,17 +26,19 @@ type paging struct {
 	plan     []policy.PagingAttempt
 	made     int
 	ends     time.Time
-	timer    mailbox.Timer // T3513
+	timer    mailbox.Timer // T3513, or T3565
+	// notifying says that the UE is being told over non-3GPP access, and not yet paged.
+	notifying bool
 }
 
-func (u *UE) wantsPage(r *request) bool {
-	return !r.dormant && !policy.Restricted(u.Cellular.Restriction, r.need)
+func (u *access) wantsPage(r *request) bool {
+	return !r.dormant && !policy.Restricted(u.Restriction, r.need)
 }
 
 // page starts paging if the UE is idle, listens, and is wanted. A UE that is
 // being released is paged once it is idle.
-func (u *UE) page() {
-	if u.link != nil || u.paging != nil || len(u.pending) == 0 || u.reachability() != policy.Idle {
+func (u *access) page() {
+	if u.link != nil || u.paging != nil || len(u.pending) == 0 || u.reachability() != policy.Idle || u.departing() {
 		return
 	}
 	for _, r := range u.pending {
@@ -49,29 +51,30 @@ func (u *UE) page() {
 			u.paging.Page = u.paging.Merge(r.need.Page)
 		}
 	}
-	if u.paging != nil {
+	if u.paging != nil && !u.notifyOverNon3GPP() {
 		u.startAttempts()
 	}
 }
 
 // repage starts again if the page that is out does not do a later request justice.
-func (u *UE) repage(r *request) {
+func (u *access) repage(r *request) {
 	if p := u.paging; policy.Repage(p.Page, r.need.Page, &u.amf.config.AMF.Paging) && u.reachability() == policy.Idle {
 		p.Page, p.what = p.Merge(r.need.Page), r.what
 		u.startAttempts()
 	}
 }
 
-func (u *UE) startAttempts() {
-	a, p := &u.Cellular, u.paging
+func (u *access) startAttempts() {
+	p := u.paging
+	p.notifying = false
 	strategy := u.amf.config.AMF.Paging.Default()
 	if p.Strategy != nil {
 		strategy = *p.Strategy
 	}
-	w := policy.Whereabouts{Satellite: a.Satellite, Usable: func(area config.PagingArea) bool { return len(u.amf.n2.Targets(u.scope(area))) > 0 }}
+	w := policy.Whereabouts{Satellite: u.Satellite, Usable: func(area config.PagingArea) bool { return len(u.amf.n2.Targets(u.scope(area))) > 0 }}
 	l := u.listening()
 	if l.Opens.IsZero() {
-		w.Cycle = a.PowerSaving.EDRX.Cycle
+		w.Cycle = u.PowerSaving.EDRX.Cycle
 	}
 	w.Opens, w.Closes = max(0, time.Until(l.Opens)), max(0, time.Until(l.Until))
 	p.strategy, p.plan, p.made, p.ends = strategy.Name, policy.Plan(strategy, w, u.amf.config.PagingPatience()), 0, time.Now()
@@ -82,22 +85,21 @@ func (u *UE) startAttempts() {
 }
 
 // scope turns a strategy's area into tracking areas and nodes.
-func (u *UE) scope(area config.PagingArea) ran.Scope {
-	a := &u.Cellular
-	s := ran.Scope{TAIs: a.Area}
+func (u *access) scope(area config.PagingArea) ran.Scope {
+	s := ran.Scope{TAIs: u.Area}
 	switch area {
 	case config.LastNode:
-		s.Only = []ngap.PagingTarget{{Node: a.LastNode}}
+		s.Only = []ngap.PagingTarget{{Node: u.LastNode}}
 	case config.RecommendedNodes:
-		s.Only = append([]ngap.PagingTarget{}, a.Recommended.Nodes...)
+		s.Only = append([]ngap.PagingTarget{}, u.Recommended.Nodes...)
 	case config.LastTrackingArea:
-		s.TAIs = []identity.TAI{a.Location.TAI}
+		s.TAIs = []identity.TAI{u.Location.TAI}
 	}
 	return s
 }
 
 // pagingAttempt is step 4b.
-func (u *UE) pagingAttempt() {
+func (u *access) pagingAttempt() {
 	p := u.paging
 	if p.made == len(p.plan) {
 		u.pagingExpired()
@@ -137,6 +139,9 @@ func (p *paging) describe(m *ngap.Paging, area config.PagingArea, nodes int) str
 	if m.Priority != 0 {
 		text += fmt.Sprintf(", with Paging Priority %d", m.Priority)
 	}
+	if m.Non3GPP {
+		text += ", on non-3GPP access"
+	}
 	if m.Voice {
 		text += ", as voice"
 	}
@@ -144,8 +149,8 @@ func (p *paging) describe(m *ngap.Paging, area config.PagingArea, nodes int) str
 }
 
 // pagingExpired is step 5. The UE stays reachable: the next request pages again.
-func (u *UE) pagingExpired() {
-	p, saving := u.paging, u.Cellular.PowerSaving
+func (u *access) pagingExpired() {
+	p, saving := u.paging, u.PowerSaving
 	u.amf.journal.Failed(u.SUPI, "4.2.3.3 step 5", "no answer to paging", fmt.Sprintf("after attempt %d", p.made))
 	u.stopPaging("no_answer")
 
@@ -160,7 +165,7 @@ func (u *UE) pagingExpired() {
 		cause = namf.UENotReachableForSession
 	}
 	// A request that joined a narrower page than its own has its turn now.
-	everywhere := u.Cellular.Satellite || p.plan[len(p.plan)-1].Area == config.RegistrationArea
+	everywhere := u.Satellite || p.plan[len(p.plan)-1].Area == config.RegistrationArea
 	tried := slices.DeleteFunc(slices.Clone(u.pending), func(r *request) bool {
 		return p.started.Before(r.restsUntil) || !everywhere && !slices.ContainsFunc(u.pending, func(other *request) bool {
 			return other.need.Strategy == p.Strategy && (other == r || r.session != nil && other.session == r.session)
@@ -177,9 +182,14 @@ func (u *UE) pagingExpired() {
 }
 
 // pagingAnswered is step 6. Whatever opens a connection counts as the answer.
-func (u *UE) pagingAnswered() bool {
+func (u *access) pagingAnswered() bool {
 	if u.paging == nil {
 		return false
+	}
+	if u.paging.notifying {
+		u.amf.journal.Concluded(u.SUPI, "4.2.3.3 step 6", "Notification answered", "")
+		u.stopPaging("notified")
+		return true
 	}
 	took := time.Since(u.paging.started)
 	u.amf.metrics.pagingSeconds.Observe(took.Seconds())
@@ -188,7 +198,7 @@ func (u *UE) pagingAnswered() bool {
 	return true
 }
 
-func (u *UE) stopPaging(outcome string) {
+func (u *access) stopPaging(outcome string) {
 	if u.paging != nil {
 		u.paging.timer.Stop()
 		u.paging = nil

@@ -2,7 +2,6 @@ package ue
 
 import (
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/reveille5g/reveille/amf/internal/policy"
@@ -15,45 +14,45 @@ import (
 
 // negotiatePowerSaving runs at every registration: what a UE does not ask for
 // again, it has given up.
-func (u *UE) negotiatePowerSaving(m *nas.RegistrationRequest) {
-	a, rat := &u.Cellular, edrx.NR
+func (u *access) negotiatePowerSaving(m *nas.RegistrationRequest) {
+	rat := edrx.NR
 	switch {
 	case u.link.RAT == ngap.RATNBIoT:
 		rat = edrx.NBIoT
-	case a.Location.Cell.EUTRA:
+	case u.Location.Cell.EUTRA:
 		rat = edrx.WBEUTRA
 	}
 	p := policy.NegotiatePowerSaving(m, &u.Subscription.AM, rat, &u.amf.config.AMF)
-	if p.MICO && !a.PowerSaving.MICO {
+	if p.MICO && !u.PowerSaving.MICO {
 		u.amf.journal.Decided(u.SUPI, "TS 23.501 5.4.1.3", "MICO mode granted", fmt.Sprintf("it registers every %s", p.T3512))
 	}
-	if p.EDRX.Enabled() && p.EDRX != a.PowerSaving.EDRX {
+	if p.EDRX.Enabled() && p.EDRX != u.PowerSaving.EDRX {
 		u.amf.journal.Decided(u.SUPI, "TS 23.501 5.31.7.2", "eDRX granted", p.EDRX.String())
 	}
-	a.PowerSaving, a.RegisteredAt = p, time.Now()
+	u.PowerSaving, u.RegisteredAt = p, time.Now()
 }
 
 // awaited reports whether something may be waiting for the UE in another function.
-func (u *UE) awaited() bool {
-	return len(u.pending) > 0 || slices.ContainsFunc(u.Sessions, func(s *session) bool { return s.TurnedAway }) || u.reachabilityWanted()
+func (u *access) awaited() bool {
+	return len(u.pending) > 0 || u.anySession(func(s *session) bool { return s.TurnedAway }) || u.reachabilityWanted()
 }
 
 // holdConnection keeps a UE that has just woken connected for long enough for
 // that to arrive (TS 23.501 5.31.7.3). The RAN is told so for a UE in MICO mode.
-func (u *UE) holdConnection() {
-	a, l := &u.Cellular, u.link
-	if l.parting || !u.awaited() || !a.PowerSaving.MICO && (l.keepOpen || l.paged) && l.expected == 0 {
+func (u *access) holdConnection() {
+	l := u.link
+	if l.parting || !u.isCellular() || !u.awaited() || !u.PowerSaving.MICO && (l.keepOpen || l.paged) && l.expected == 0 {
 		return
 	}
 	d := u.amf.config.AMF.PowerSaving.ExtendedConnectedTime
-	if a.PowerSaving.MICO {
+	if u.PowerSaving.MICO {
 		l.extendedTime = d
 	}
 	l.hold.Start(u.box, d, u.releaseIfUnused)
 }
 
 // extended reports whether the Extended Connected Time is running.
-func (u *UE) extended() bool { return u.Cellular.PowerSaving.MICO && u.link.hold.Running() }
+func (u *access) extended() bool { return u.PowerSaving.MICO && u.link.hold.Running() }
 
 // serviceGap is the subscription's Service Gap Time, or zero.
 func (u *UE) serviceGap() time.Duration {
@@ -65,17 +64,17 @@ func (u *UE) serviceGap() time.Duration {
 
 // gapLeft is how long the Service Gap timer bars the present connection from
 // being used for the UE's own ends.
-func (u *UE) gapLeft() time.Duration {
-	if l := u.link; l.paged || l.Urgent || u.serviceGap() == 0 {
+func (u *access) gapLeft() time.Duration {
+	if l := u.link; l.paged || l.Urgent || !u.isCellular() || u.serviceGap() == 0 {
 		return 0
 	}
-	return max(0, time.Until(u.Cellular.GapEnds))
+	return max(0, time.Until(u.GapEnds))
 }
 
 // startServiceGap runs as a connection ends (TS 23.502 4.2.6).
-func (u *UE) startServiceGap(l *link) {
-	if gap := u.serviceGap(); gap > 0 && l.forService && !l.paged && !l.Urgent && !time.Now().Before(u.Cellular.GapEnds) {
-		u.Cellular.GapEnds = time.Now().Add(gap)
+func (u *access) startServiceGap(l *link) {
+	if gap := u.serviceGap(); gap > 0 && u.isCellular() && l.forService && !l.paged && !l.Urgent && !time.Now().Before(u.GapEnds) {
+		u.GapEnds = time.Now().Add(gap)
 		u.amf.journal.Decided(u.SUPI, "4.2.6", "Service Gap started", gap.String())
 	}
 }

@@ -1,8 +1,6 @@
 package ue
 
 import (
-	"slices"
-
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/api/nsmf"
@@ -10,7 +8,6 @@ import (
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
-	"github.com/reveille5g/reveille/pkg/sbi"
 )
 
 // Setting up the UE's context and sessions in the RAN: TS 23.502 4.2.3.2 steps
@@ -28,7 +25,7 @@ type setup struct {
 // sendToRAN is step 12. It sends a NAS message, session setups, or both, in the
 // NGAP message that fits the state of the UE's context in the RAN. With
 // neither, it sets up that context.
-func (u *UE) sendToRAN(m nas.Message, setups []setup) {
+func (u *access) sendToRAN(m nas.Message, setups []setup) {
 	l := u.link
 	var pdu []byte
 	var carrying string
@@ -44,6 +41,7 @@ func (u *UE) sendToRAN(m nas.Message, setups []setup) {
 	case l.context == noContext && (l.ContextRequested && !l.parting || len(items) > 0 || m == nil):
 		u.amf.journal.Sent(u.SUPI, journal.RAN, "4.2.3.2 step 12", "Initial Context Setup Request", carrying)
 		l.context = contextRequested
+		l.Hold(u.UE)
 		l.Send(u.contextSetupRequest(pdu, items))
 	case len(items) > 0:
 		u.amf.journal.Sent(u.SUPI, journal.RAN, "4.2.3.2 step 12", "PDU Session Resource Setup Request", carrying)
@@ -56,28 +54,28 @@ func (u *UE) sendToRAN(m nas.Message, setups []setup) {
 		return
 	}
 	l.guard.Start(u.box, u.amf.config.AMF.Timers.RANResponse, func() {
-		if l.context == contextRequested || slices.ContainsFunc(u.Sessions, func(s *session) bool { return s.up == settingUp }) {
+		if l.context == contextRequested || u.anySession(func(s *session) bool { return s.up == settingUp }) {
 			u.amf.journal.Failed(u.SUPI, "4.2.3.2 step 14", "no answer from the RAN", l.Node.String())
 			u.release(ngap.CauseRadioNetworkUnspecified)
 		}
 	})
 }
 
-func (u *UE) contextSetupRequest(pdu []byte, sessions []ngap.SessionSetup) *ngap.InitialContextSetupRequest {
-	a := &u.Cellular
+func (u *access) contextSetupRequest(pdu []byte, sessions []ngap.SessionSetup) *ngap.InitialContextSetupRequest {
+	assistance, reports := u.takeAssistance()
 	return &ngap.InitialContextSetupRequest{
-		UEIDs: u.link.IDs, GUAMI: u.amf.config.GUAMI(), AllowedNSSAI: a.AllowedNSSAI, AMBR: u.ambr(),
-		SecurityCapabilities: ngap.SecurityCapabilitiesFromNAS(a.Security.Capability),
-		SecurityKey:          a.Security.KAMF.KgNB(u.link.keyCount, identity.Access3GPP),
-		RadioCapability:      a.RadioCapability, RadioCapabilityForPaging: a.PagingCapability,
+		UEIDs: u.link.IDs, GUAMI: u.amf.config.GUAMI(), AllowedNSSAI: u.AllowedNSSAI, AMBR: u.ambr(),
+		SecurityCapabilities: ngap.SecurityCapabilitiesFromNAS(u.Security.Capability),
+		SecurityKey:          u.link.keys.first(u.Security.KAMF, u.Type),
+		RadioCapability:      u.RadioCapability, RadioCapabilityForPaging: u.PagingCapability,
 		MaskedIMEISV: ngap.MaskIMEISV(u.PEI), NAS: pdu, Sessions: sessions,
-		Restrictions: u.mobilityRestrictions(), Assistance: u.ranAssistance(),
+		Restrictions: u.mobilityRestrictions(), Assistance: assistance, RRCReport: reports, UPCIoT: u.CIoT.UserPlane,
 		CoverageRestricted: u.coverageRestriction() == nas.CoverageRestricted, ExtendedConnectedTime: u.link.takeExtendedTime(),
 	}
 }
 
 // contextSetupResponse is step 14.
-func (u *UE) contextSetupResponse(m *ngap.InitialContextSetupResponse) {
+func (u *access) contextSetupResponse(m *ngap.InitialContextSetupResponse) {
 	if u.link.context != contextRequested {
 		u.link.Refuse(m)
 		return
@@ -88,7 +86,7 @@ func (u *UE) contextSetupResponse(m *ngap.InitialContextSetupResponse) {
 	u.deliverPending()
 }
 
-func (u *UE) contextSetupFailure(m *ngap.InitialContextSetupFailure) {
+func (u *access) contextSetupFailure(m *ngap.InitialContextSetupFailure) {
 	if u.link.context != contextRequested {
 		u.link.Refuse(m)
 		return
@@ -99,29 +97,40 @@ func (u *UE) contextSetupFailure(m *ngap.InitialContextSetupFailure) {
 }
 
 // setupResponse is step 15. Sessions that were released meanwhile are passed over.
-func (u *UE) setupResponse(established, failed []ngap.SessionTransfer) {
+func (u *access) setupResponse(established, failed []ngap.SessionTransfer) {
 	for _, item := range established {
-		if s := u.session(item.ID); s != nil && s.up == settingUp {
-			s.up, s.tunnel = active, item.Transfer
+		if s := u.session(item.ID); s != nil && u.carries(s) && s.up == settingUp {
+			if s.moving {
+				u.amf.journal.Decided(u.SUPI, "4.2.3.2 step 15", s.String()+" moved to 3GPP access", "")
+			}
+			s.activated(item.Transfer)
 			u.reportSetup(s, api.SetupResponse, item.Transfer)
 		}
 	}
 	for _, item := range failed {
-		if s := u.session(item.ID); s != nil && s.up == settingUp {
-			s.up = inactive
+		if s := u.session(item.ID); s != nil && u.carries(s) && s.up == settingUp {
+			s.down()
+			s.mayHaveMoved = false
 			u.reportSetup(s, api.SetupFailure, item.Transfer)
 		}
 		var t ngap.SetupUnsuccessfulTransfer
-		if ngap.ParseTransfer(item.Transfer, &t) == nil && t.Cause == ngap.CauseRadioConnectionWithUELost {
-			defer u.release(t.Cause) // only paging can find the UE now
+		if ngap.ParseTransfer(item.Transfer, &t) != nil {
+			continue
+		}
+		if u.expectHandover(t.Cause); lostUE(t.Cause) {
+			defer u.release(t.Cause)
 		}
 	}
 }
 
-func (u *UE) reportSetup(s *session, kind api.N2Type, transfer []byte) {
+func (u *access) reportSetup(s *session, kind api.N2Type, transfer []byte) {
 	l := u.link
 	u.amf.journal.Sent(u.SUPI, journal.SMF, "4.2.3.2 step 15", "Nsmf_PDUSession_UpdateSMContext", s.String()+": "+string(kind))
-	u.updateSMF(s, nsmf.Update{Messages: nsmf.Messages{N2: sbi.NGAP(transfer), N2Type: kind}}, func(reply nsmf.Updated, err error) {
+	update := withN2(kind, transfer)
+	if kind == api.SetupResponse {
+		update.Access, update.RAT = u.Type, u.RAT
+	}
+	u.updateSMF(s, update, func(reply nsmf.Updated, err error) {
 		u.relayReply(s, reply, err)
 		if err != nil && u.link == l && s.up == active {
 			// The SMF lacks the tunnel. From idle, both sides start again in step.

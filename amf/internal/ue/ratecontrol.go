@@ -27,8 +27,8 @@ type exceptions struct {
 
 // countException runs as a connection opens. The SMFs hear of each one for
 // exception data, and of the first ordinary one after (TS 23.502 4.24.1 step 4).
-func (u *UE) countException(exceptional bool) {
-	e := &u.Cellular.Exceptions
+func (u *access) countException(exceptional bool) {
+	e := &u.Exceptions
 	switch {
 	case !exceptional && e.Count == 0:
 		return
@@ -50,7 +50,7 @@ func (u *UE) takeException(s *session) *api.ExceptionCounter {
 		return nil
 	}
 	s.exceptionOwed = false
-	return &api.ExceptionCounter{Counter: new(u.Cellular.Exceptions.Count), Since: u.Cellular.Exceptions.Since}
+	return &api.ExceptionCounter{Counter: new(u.cellular.Exceptions.Count), Since: u.cellular.Exceptions.Since}
 }
 
 // reportExceptions tells the SMFs that no other call has told.

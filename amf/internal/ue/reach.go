@@ -20,10 +20,13 @@ const (
 type request struct {
 	what    string
 	need    policy.Need
-	deliver func() // runs while the UE is ready
+	deliver func(via *access) // runs while the UE is ready there
 	fail    func(namf.TransferCause)
 	// session is set if the request concerns one, and fails when that is released.
 	session *session
+	// eitherAccess is set if it may go over any access, and refusedOn once one has given it back.
+	eitherAccess bool
+	refusedOn    *access
 	// setup is set if the request activates the session's user plane. If the UE
 	// has to be paged, it goes to the RAN with the answer to the UE instead.
 	setup *setup
@@ -49,10 +52,11 @@ func (r *request) outlastsMiss(again bool) bool {
 }
 
 // standing gathers what policy.Reach decides by.
-func (u *UE) standing() policy.UE {
+func (u *access) standing() policy.UE {
 	s := policy.UE{
-		State: u.reachability(), NonAllowed: u.nonAllowed(), Restriction: u.Cellular.Restriction, Load: int(u.amf.paging.Load()),
+		State: u.reachability(), NonAllowed: u.nonAllowed(), Restriction: u.Restriction, Load: int(u.amf.paging.Load()),
 		Registering: u.link != nil && u.link.answer != nil && u.link.answer.registration,
+		Departing:   u.departing(), HandingOver: u.link != nil && u.link.handover != nil && u.link.handover.stage != resuming,
 	}
 	if s.State == policy.Asleep {
 		l := u.listening()
@@ -65,7 +69,7 @@ func (u *UE) standing() policy.UE {
 }
 
 // judge is TS 23.502 4.2.3.3 step 3b.
-func (u *UE) judge(r *request) (verdict policy.Verdict, why string) {
+func (u *access) judge(r *request) (verdict policy.Verdict, why string) {
 	verdict, why = policy.Reach(u.standing(), r.need, &u.amf.config.AMF)
 	if verdict.Accepts() && r.need.Kind != policy.OwnSignalling && len(u.pending) >= maxPending {
 		return policy.RejectOverload, "too many requests wait for the UE"
@@ -75,7 +79,7 @@ func (u *UE) judge(r *request) (verdict policy.Verdict, why string) {
 }
 
 // signal reaches the UE for the AMF's own ends.
-func (u *UE) signal(r *request) {
+func (u *access) signal(r *request) {
 	verdict, why := u.judge(r)
 	if verdict == policy.Store {
 		u.amf.journal.Decided(u.SUPI, "4.2.3.3 step 3b", r.what+" stored", why)
@@ -89,7 +93,7 @@ func (u *UE) signal(r *request) {
 
 // reach delivers a request now, or once the UE has been paged, has woken or has
 // finished what it is doing.
-func (u *UE) reach(r *request) {
+func (u *access) reach(r *request) {
 	u.enqueue(r)
 	u.deliverPending()
 	if u.paging != nil && u.wantsPage(r) {
@@ -98,7 +102,7 @@ func (u *UE) reach(r *request) {
 	u.attend()
 }
 
-func (u *UE) enqueue(r *request) {
+func (u *access) enqueue(r *request) {
 	u.pending = append(u.pending, r)
 	u.amf.metrics.pending.Inc()
 	if u.link != nil {
@@ -108,7 +112,7 @@ func (u *UE) enqueue(r *request) {
 
 // requeue takes back a request that did not reach the UE. It is older than all
 // that waits, but for those that came back before it.
-func (u *UE) requeue(r *request) {
+func (u *access) requeue(r *request) {
 	u.pending = slices.Insert(u.pending, min(u.link.returned, len(u.pending)), r)
 	u.link.returned++
 	u.amf.metrics.pending.Inc()
@@ -116,7 +120,8 @@ func (u *UE) requeue(r *request) {
 
 // reconsider judges the pending requests again, for a UE that has gone idle with
 // them undelivered.
-func (u *UE) reconsider() {
+func (u *access) reconsider() {
+	u.reroute()
 	standing := u.standing()
 	standing.Load = 0 // they have been admitted
 	causes := map[*request]namf.TransferCause{}
@@ -124,6 +129,7 @@ func (u *UE) reconsider() {
 		switch verdict, _ := policy.Reach(standing, r.need, &u.amf.config.AMF); {
 		case !r.outlastsMiss(true):
 			causes[r] = namf.ANNotResponding
+		case verdict == policy.RejectDeparting: // it waits for the outcome
 		case verdict == policy.Store:
 			r.stored = true
 		case verdict == policy.RejectRestricted:
@@ -138,7 +144,7 @@ func (u *UE) reconsider() {
 }
 
 // take removes and returns the requests that match, oldest first.
-func (u *UE) take(match func(*request) bool) (taken []*request) {
+func (u *access) take(match func(*request) bool) (taken []*request) {
 	u.pending = slices.DeleteFunc(u.pending, func(r *request) bool {
 		if match(r) {
 			taken = append(taken, r)
@@ -150,17 +156,26 @@ func (u *UE) take(match func(*request) bool) (taken []*request) {
 		u.pending = nil
 		u.stopPaging("abandoned")
 	}
+	if l := u.link; l != nil && l.notification.Running() && !slices.ContainsFunc(u.pending, u.needsConsent) {
+		l.notification.Stop()
+	}
 	return taken
 }
 
 // deliverPending is TS 23.502 4.2.3.3 step 4a, and the signalling of step 8. A
 // delivery may make the UE busy again, and the rest then wait.
-func (u *UE) deliverPending() {
+func (u *access) deliverPending() {
+	u.reroute()
 	if u.ready() {
 		u.announce()
 	}
 	for len(u.pending) > 0 && u.ready() {
-		next := u.pending[0]
+		i := slices.IndexFunc(u.pending, func(r *request) bool { return !u.needsConsent(r) })
+		if i < 0 {
+			u.notifyOfNon3GPP()
+			return
+		}
+		next := u.pending[i]
 		if next.setup != nil && next.setup.n1 != nil && u.link.context == noContext {
 			// The context comes first, and alone. UERANSIM, for one, ignores a
 			// session's NAS message in an Initial Context Setup Request.
@@ -168,16 +183,16 @@ func (u *UE) deliverPending() {
 			return
 		}
 		u.take(func(r *request) bool { return r == next })
-		next.deliver()
+		next.deliver(u)
 	}
 }
 
-func (u *UE) failWhere(cause namf.TransferCause, match func(*request) bool) {
+func (u *access) failWhere(cause namf.TransferCause, match func(*request) bool) {
 	for _, r := range u.take(match) {
 		r.fail(cause)
 	}
 }
 
-func (u *UE) failPending(cause namf.TransferCause) {
+func (u *access) failPending(cause namf.TransferCause) {
 	u.failWhere(cause, func(*request) bool { return true })
 }

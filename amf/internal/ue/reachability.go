@@ -12,13 +12,15 @@ import (
 
 // When a UE can be reached: TS 23.501 5.4.1.
 
-func (u *UE) reachability() policy.Reachability {
+func (u *access) reachability() policy.Reachability {
 	switch {
-	case !u.Cellular.Registered:
+	case !u.Registered:
 		return policy.Deregistered
 	case u.link != nil && !u.link.releasing && !u.link.parting:
 		return policy.Connected
-	case u.Cellular.Silent:
+	case !u.isCellular():
+		return policy.Offline
+	case u.Silent:
 		return policy.Silent
 	case !u.listening().At(time.Now()):
 		return policy.Asleep
@@ -27,9 +29,8 @@ func (u *UE) reachability() policy.Reachability {
 }
 
 // sleeper describes the UE as idle. One that is on its way there is taken as idle from now.
-func (u *UE) sleeper() policy.Sleeper {
-	a := &u.Cellular
-	s := policy.Sleeper{PowerSaving: a.PowerSaving, TMSI: u.TMSI, Registered: a.RegisteredAt, IdleSince: a.IdleSince}
+func (u *access) sleeper() policy.Sleeper {
+	s := policy.Sleeper{PowerSaving: u.PowerSaving, TMSI: u.TMSI, Registered: u.RegisteredAt, IdleSince: u.IdleSince}
 	if u.link != nil {
 		s.IdleSince = time.Now()
 	}
@@ -39,20 +40,26 @@ func (u *UE) sleeper() policy.Sleeper {
 	return s
 }
 
-func (u *UE) listening() policy.Listening {
+func (u *access) listening() policy.Listening {
 	return u.sleeper().Listening(time.Now(), &u.amf.config.AMF.PowerSaving.EDRX)
 }
 
-func (u *UE) nonAllowed() bool {
-	return u.Subscription != nil && policy.NonAllowed(u.Subscription.AM.ServiceArea, u.Cellular.Location.TAI.TAC)
+func (u *access) nonAllowed() bool {
+	return u.Subscription != nil && u.isCellular() && policy.NonAllowed(u.Subscription.AM.ServiceArea, u.Location.TAI.TAC)
 }
 
 // superviseIdle starts the mobile reachable timer, and after it the implicit
 // deregistration timer. Any connection stops them.
-func (u *UE) superviseIdle() {
+func (u *access) superviseIdle() {
 	timers := u.amf.config.AMF.Timers
+	if !u.isCellular() { // it has no periodic registration (TS 24.501 5.3.7)
+		u.idle.Start(u.box, timers.Non3GPPDeregistration+timers.MobileReachableMargin, func() {
+			u.deregister(byTimer, "the non-3GPP implicit deregistration timer expired")
+		})
+		return
+	}
 	u.idle.Start(u.box, time.Until(u.sleeper().NextRegistration())+timers.MobileReachableMargin, func() {
-		u.Cellular.Silent = true
+		u.Silent = true
 		u.amf.journal.Decided(u.SUPI, "TS 23.501 5.4.1.1", "no longer paged", "the UE has missed its periodic registration")
 		u.idle.Start(u.box, timers.ImplicitDeregistration, func() {
 			u.deregister(byTimer, "the implicit deregistration timer expired")
@@ -63,12 +70,13 @@ func (u *UE) superviseIdle() {
 
 // attend does what an idle UE's state calls for now, and comes back when the UE
 // next starts or stops listening. A UE that nobody waits for costs no such timer.
-func (u *UE) attend() {
+func (u *access) attend() {
+	u.reroute()
 	u.publish()
 	u.page()
 	u.sleep.Stop()
 	awaited := u.tellOfSleep() || len(u.Events) > 0 || slices.ContainsFunc(u.pending, u.wantsPage)
-	if u.link != nil || !u.Cellular.Registered || u.Cellular.Silent || !awaited {
+	if u.link != nil || !u.Registered || !u.isCellular() || u.Silent || !awaited {
 		return
 	}
 	switch l := u.listening(); {
@@ -82,18 +90,30 @@ func (u *UE) attend() {
 
 // announce runs while the UE is ready. It tells those who were turned away, or
 // who asked to be told (TS 23.502 4.2.3.3 step 3b, 4.2.5.3).
-func (u *UE) announce() {
+func (u *access) announce() {
 	u.link.announced = true
 	u.publish()
 	u.controlLocationReporting()
-	for _, s := range u.Sessions {
+	u.assistRAN()
+	for s := range u.carried() {
 		if s.TurnedAway && !u.nonAllowed() {
 			if s.TurnedAway = false; s.up == inactive {
 				u.tellSMFOfReturn(s)
 			}
 		}
 	}
+	u.endPostponement()
 	u.reportExceptions()
+}
+
+// endPostponement gives the SMFs whose transfers were temporarily rejected the
+// message that they wait for, if they have had no other (4.2.3.3 step 3b).
+func (u *UE) endPostponement() {
+	for _, s := range u.Sessions {
+		if l := u.on(s.Access).link; s.postponed && (l == nil || l.handover == nil) {
+			u.tellSMFOfReturn(s)
+		}
+	}
 }
 
 func (u *UE) tellSMFOfReturn(s *session) {

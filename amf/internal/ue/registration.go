@@ -30,9 +30,9 @@ var registrationKinds = map[nas.RegistrationType]string{
 	nas.InitialRegistration: "initial", nas.MobilityRegistration: "mobility", nas.PeriodicRegistration: "periodic",
 }
 
-func (u *UE) registrationRequest(m *nas.RegistrationRequest, began origin) {
+func (u *access) registrationRequest(m *nas.RegistrationRequest, began origin) {
 	kind := registrationKinds[m.Type]
-	u.amf.journal.Received(u.SUPI, journal.UE, "4.2.2.2.2 step 3", "Registration Request", kind)
+	u.amf.journal.Received(u.SUPI, journal.UE, "4.2.2.2.2 step 3", "Registration Request", u.named(kind))
 
 	// A new request takes the place of one in progress (TS 24.501 5.5.1.2.8).
 	l := u.link
@@ -45,10 +45,10 @@ func (u *UE) registrationRequest(m *nas.RegistrationRequest, began origin) {
 	if began == fromIdle && u.gapLeft() > 0 {
 		m.FollowOn, m.UplinkDataStatus = false, 0
 	}
-	l.keepOpen = m.FollowOn || began == whileConnected || len(u.pending) > 0
+	l.keepOpen = m.FollowOn || !u.isCellular() || began == whileConnected || len(u.pending) > 0
 	l.forService = l.forService || m.UplinkDataStatus != 0
 
-	switch tai := u.Cellular.Location.TAI; {
+	switch tai := u.Location.TAI; {
 	case kind == "":
 		u.rejectRegistration(&nas.RegistrationReject{Cause: nas.MMNoSuitableCells}, "this type of registration is not supported")
 		return
@@ -64,23 +64,24 @@ func (u *UE) registrationRequest(m *nas.RegistrationRequest, began origin) {
 		l.deregister.Stop()
 		u.leaving, l.dismissed = nil, false
 		u.failPending(namf.UENotReachableForSession)
-		u.releaseSessions(nsmf.Unspecified, everySession)
-		u.Cellular.RequestedNSSAI, u.Cellular.DRX = nil, 0
+		u.releaseSessions(nsmf.Unspecified, u.owns)
+		u.RequestedNSSAI, u.DRX = nil, 0
 	}
 	if m.Type == nas.InitialRegistration || m.UpdateType.RadioCapabilityUpdate {
-		u.Cellular.RadioCapability, u.Cellular.PagingCapability = nil, ngap.RadioCapabilityForPaging{}
+		u.RadioCapability, u.PagingCapability = nil, ngap.RadioCapabilityForPaging{}
 	}
 
 	if len(m.SecurityCapability) > 0 {
-		u.Cellular.Security.Capability = m.SecurityCapability
+		u.Security.Capability = m.SecurityCapability
 	}
 
 	// Steps 13 and 14.
-	if m.Type != nas.InitialRegistration && u.Subscription != nil {
+	if m.Type != nas.InitialRegistration && u.Subscription != nil && u.Serial != 0 {
 		u.admitToSlices(m)
 		return
 	}
-	u.registerWithUDM(m.Type == nas.InitialRegistration, mailbox.Current(&l.procedure, func(_ *subscription, err error) {
+	// A UE that comes without its context starts afresh, and whoever had its sessions must release them.
+	u.registerWithUDM(m.Type == nas.InitialRegistration || !l.inherited, mailbox.Current(&l.procedure, func(_ *subscription, err error) {
 		if err != nil {
 			u.rejectRegistration(&nas.RegistrationReject{Cause: admission.HomeNetworkCause(err)}, "the UDM: "+err.Error())
 			return
@@ -90,40 +91,38 @@ func (u *UE) registrationRequest(m *nas.RegistrationRequest, began origin) {
 }
 
 // admitToSlices chooses the registration area and the slices, then does step 17.
-func (u *UE) admitToSlices(m *nas.RegistrationRequest) {
-	a, network := &u.Cellular, &u.amf.config.Network
+func (u *access) admitToSlices(m *nas.RegistrationRequest) {
+	network := &u.amf.config.Network
 	if m.Type != nas.PeriodicRegistration {
-		ciot, compatible := policy.NegotiateCIoT(m.Capability, m.UpdateType.Preferred, a.RAT == api.NBIoT, u.amf.config.AMF.ControlPlaneCIoT)
-		if !compatible {
+		if u.Capability = m.Capability; u.isCellular() && !u.negotiateCellular(m) {
 			u.rejectRegistration(&nas.RegistrationReject{Cause: nas.MMNoSuitableCells}, "it has no N3 data transfer, and amf.control_plane_ciot is off")
 			return
 		}
-		a.DRX, a.NBDRX, a.Capability, a.CIoT = m.RequestedDRX, m.RequestedNBDRX, m.Capability, ciot
-		u.releaseSessions(nsmf.Unspecified, func(s *session) bool { return s.ControlPlane && !ciot.ControlPlane })
-		u.negotiateAssistance(m)
 		if len(m.RequestedNSSAI) > 0 {
-			a.RequestedNSSAI = m.RequestedNSSAI
+			u.RequestedNSSAI = m.RequestedNSSAI
 		}
 	}
-	if area := network.Area(a.Location.TAI); area != nil {
-		a.Area = network.TAIs(*area)
+	if area := network.Area(u.Location.TAI); area != nil {
+		u.Area = network.TAIs(*area)
 	}
 	nssai := u.selectSlices()
 	u.adviseSlices(nssai)
 	if len(nssai.Allowed) == 0 {
 		u.rejectRegistration(&nas.RegistrationReject{Cause: nas.MMNoNetworkSlicesAvailable, RejectedNSSAI: nssai.Rejected},
-			fmt.Sprintf("it asks for slices %v and defaults to %v, and its area has none that it may use", a.RequestedNSSAI, u.Subscription.AM.NSSAI.Default))
+			fmt.Sprintf("it asks for slices %v and defaults to %v, and its area has none that it may use", u.RequestedNSSAI, u.Subscription.AM.NSSAI.Default))
 		return
 	}
 	u.allowSlices(nssai)
 	u.synchroniseSessions(m.SessionStatus)
-	u.negotiatePowerSaving(m)
+	if u.isCellular() {
+		u.negotiatePowerSaving(m)
+	}
 	decision := u.takeUERequest(m.RequestType, m.PagingRestriction)
 	if u.link.releasing { // the UE's rejection of a page has ended its deregistration
 		return
 	}
 	u.negotiateSMS(m, func() {
-		u.activate(m.UplinkDataStatus, func(result reactivation) {
+		u.activate(m.UplinkDataStatus, m.AllowedSessions, func(result reactivation) {
 			u.forgetChange() // the accept has it all
 			accept := u.registrationAccept(m, nssai)
 			accept.ReactivationResult, accept.ReactivationErrors, accept.RestrictionDecision = result.failed, result.causes, decision
@@ -132,30 +131,47 @@ func (u *UE) admitToSlices(m *nas.RegistrationRequest) {
 	})
 }
 
-func (u *UE) selectSlices() policy.NSSAI {
-	a, network := &u.Cellular, &u.amf.config.Network
-	if len(a.Area) == 0 {
+// negotiateCellular agrees on what only 3GPP access has. It reports false if the UE
+// would be left with no way to carry data.
+func (u *access) negotiateCellular(m *nas.RegistrationRequest) bool {
+	ciot, compatible := policy.NegotiateCIoT(m.Capability, m.UpdateType.Preferred, u.RAT == api.NBIoT, &u.amf.config.AMF)
+	if !compatible {
+		return false
+	}
+	u.DRX, u.NBDRX, u.CIoT = m.RequestedDRX, m.RequestedNBDRX, ciot
+	for s := range u.carried() {
+		if s.inherited { // a context transfer does not say
+			s.ControlPlane = u.inControlPlane(s.DataNetwork)
+			s.Awake = s.ControlPlane
+		}
+	}
+	u.releaseSessions(nsmf.Unspecified, func(s *session) bool { return s.ControlPlane && !ciot.ControlPlane })
+	u.negotiateAssistance(m)
+	return true
+}
+
+func (u *access) selectSlices() policy.NSSAI {
+	network := &u.amf.config.Network
+	if len(u.Area) == 0 {
 		return policy.NSSAI{}
 	}
-	return policy.SelectSlices(a.RequestedNSSAI, u.Subscription.AM.NSSAI, network.Slices, network.Area(a.Area[0]).Slices)
+	return policy.SelectSlices(u.RequestedNSSAI, u.Subscription.AM.NSSAI, network.Slices, network.Area(u.Area[0]).Slices)
 }
 
 // allowSlices takes a new allowed NSSAI, and releases the sessions outside it.
-func (u *UE) allowSlices(nssai policy.NSSAI) {
-	u.Cellular.AllowedNSSAI = nssai.Allowed
-	u.releaseSessions(nsmf.SliceNotAvailable, func(s *session) bool { return !slices.Contains(nssai.Allowed, s.Slice) })
+func (u *access) allowSlices(nssai policy.NSSAI) {
+	u.AllowedNSSAI = nssai.Allowed
+	u.releaseSessions(nsmf.SliceNotAvailable, func(s *session) bool { return u.owns(s) && !slices.Contains(nssai.Allowed, s.Slice) })
 }
 
 // acceptRegistration is step 21, with step 9c if the RAN needs a context.
-func (u *UE) acceptRegistration(m *nas.RegistrationRequest, accept *nas.RegistrationAccept, setups []setup) {
-	a, l := &u.Cellular, u.link
-	if !a.Registered {
-		a.Registered = true
-		u.amf.metrics.registered.Inc()
-	}
+func (u *access) acceptRegistration(m *nas.RegistrationRequest, accept *nas.RegistrationAccept, setups []setup) {
+	l := u.link
+	u.setRegistered(true)
+	u.bringNon3GPP()
 	u.amf.metrics.registrations.WithLabelValues(registrationKinds[m.Type]).Inc()
 	u.amf.journal.Decided(u.SUPI, "4.2.2.2.2 step 21", "registered",
-		fmt.Sprintf("%s registration in %s, with slices %v", registrationKinds[m.Type], a.Location.TAI, a.AllowedNSSAI))
+		u.named(fmt.Sprintf("%s registration in %s, with slices %v", registrationKinds[m.Type], u.Location.TAI, u.AllowedNSSAI)))
 
 	u.holdConnection()
 	l.accepts.begin()
@@ -175,7 +191,7 @@ func (u *UE) acceptRegistration(m *nas.RegistrationRequest, accept *nas.Registra
 }
 
 // registrationComplete is step 22. A repeat, for a repeated accept, changes nothing.
-func (u *UE) registrationComplete() {
+func (u *access) registrationComplete() {
 	l := u.link
 	if !l.accepts.received() || !l.accept.Running() {
 		return
@@ -185,11 +201,12 @@ func (u *UE) registrationComplete() {
 	u.confirmGUTI()
 	u.partIfDone()
 	u.releaseIfUnused()
+	u.cellular.assistRAN() // step 23a, also after a registration on the other access
 }
 
 // rejectRegistration ends any earlier registration too, unless the cause leaves
 // the UE free to try again with it.
-func (u *UE) rejectRegistration(reject *nas.RegistrationReject, why string) {
+func (u *access) rejectRegistration(reject *nas.RegistrationReject, why string) {
 	u.amf.metrics.registrations.WithLabelValues("rejected").Inc()
 	u.amf.journal.Failed(u.SUPI, "4.2.2.2.2 step 21", "Registration Reject", reject.Cause.String()+": "+why)
 	u.sendNAS(reject)

@@ -11,6 +11,7 @@ import (
 	"github.com/reveille5g/reveille/amf/internal/admission"
 	"github.com/reveille5g/reveille/amf/internal/ran"
 	"github.com/reveille5g/reveille/internal/api"
+	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/api/nausf"
 	"github.com/reveille5g/reveille/internal/api/nnrf"
 	"github.com/reveille5g/reveille/internal/config"
@@ -46,12 +47,24 @@ func NewRegistry(in *nf.Instance, c *config.File, n2 *ran.Server, peers *nnrf.Di
 	}
 	in.Metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "ues_paged", Help: "UEs that are being paged."}, func() float64 { return float64(r.paging.Load()) })
 	r.serial.Store(uint64(random()) << 24) // nor again after a restart
-	r.gate = admission.NewGate(in, c, r.peer(nnrf.AUSF, nausf.UEAuthentication), r.admitted)
+	r.gate = admission.NewGate(in, c, r.peer(nnrf.AUSF, nausf.UEAuthentication), r.otherAMF, r.admitted)
 	return r
 }
 
 func (r *Registry) peer(t nnrf.NFType, s api.Service) api.Peer {
 	return r.peers.Peer(nnrf.Query{Type: t, Service: s})
+}
+
+func (r *Registry) otherAMF(id identity.GUAMI) api.Peer {
+	return r.peers.Peer(nnrf.Query{Type: nnrf.AMF, Service: namf.Communication, GUAMI: id})
+}
+
+// FindGUTI returns the UE that has the 5G-GUTI, or nil.
+func (r *Registry) FindGUTI(guti identity.GUTI) *UE {
+	if guti.GUAMI != r.config.GUAMI() {
+		return nil
+	}
+	return r.findTMSI(guti.TMSI)
 }
 
 // Find returns the UE with the SUPI, or nil.
@@ -74,6 +87,7 @@ func (r *Registry) obtain(supi identity.SUPI) *UE {
 	u := r.bySUPI[supi]
 	if u == nil && len(r.bySUPI) < r.config.AMF.MaxUEs {
 		u = &UE{record: record{SUPI: supi, Rates: r.takeRates(supi)}, amf: r, box: r.in.Mailboxes.New()}
+		u.cellular = access{UE: u, registration: registration{Type: identity.Access3GPP}}
 		r.bySUPI[supi] = u
 		r.metrics.contexts.Inc()
 	}
@@ -83,7 +97,8 @@ func (r *Registry) obtain(supi identity.SUPI) *UE {
 // retire removes a deregistered UE, once its calls have been answered. Until
 // then a new registration finds it, and so queues behind those calls.
 func (u *UE) retire() {
-	if u.retired || u.Cellular.Registered || u.link != nil || u.udm.Len()+u.smsf.Len() > 0 || len(u.smf) > 0 {
+	inUse := func(a *access) bool { return a.Registered || a.link != nil }
+	if u.retired || u.onEither(inUse) || u.udm.Len()+u.smsf.Len() > 0 || len(u.smf) > 0 {
 		return
 	}
 	u.endEvents() // of a registration that never came to be

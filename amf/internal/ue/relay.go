@@ -25,6 +25,14 @@ type messages struct {
 	n2Type api.N2Type
 }
 
+// of returns the N2 information if it is of that type.
+func (m messages) of(kind api.N2Type) []byte {
+	if m.n2Type != kind {
+		return nil
+	}
+	return m.n2
+}
+
 func (m messages) forRAN() bool {
 	return m.n2Type == api.SetupRequest || m.n2Type == api.ModifyRequest || m.n2Type == api.ReleaseCommand
 }
@@ -40,7 +48,7 @@ func messagesOf(reply nsmf.Updated, err error) messages {
 
 // sessionRequest makes the request that delivers m. The caller says how it fails.
 func (u *UE) sessionRequest(s *session, m messages) *request {
-	r := &request{what: "signalling of " + s.String(), session: s, deliver: func() { u.deliverToSession(s, m) }}
+	r := &request{what: "signalling of " + s.String(), session: s, deliver: func(via *access) { via.deliverToSession(s, m) }}
 	if m.n2Type == api.SetupRequest && m.n2 != nil {
 		r.what, r.setup = "data of "+s.String(), &setup{session: s, n1: m.n1, n2: m.n2}
 	}
@@ -56,49 +64,68 @@ func (u *UE) relayReply(s *session, reply nsmf.Updated, err error) {
 	if m := messagesOf(reply, err); u.has(s) && (m.n1 != nil || m.n2 != nil) {
 		r := u.sessionRequest(s, m)
 		r.fail = func(namf.TransferCause) {}
-		u.signal(r)
+		u.route(r).signal(r)
 	}
 }
 
 // deliverToSession sends m to a connected UE. The RAN is asked neither to set up
 // what it has, nor to change or free what it has not.
-func (u *UE) deliverToSession(s *session, m messages) {
+func (u *access) deliverToSession(s *session, m messages) {
 	l := u.link
+	if !u.carries(s) { // only its N1 messages may take the other access (TS 23.502 4.2.3.2 step 3)
+		m.n2, m.n2Type = nil, ""
+	}
 	switch {
 	case m.n2 != nil && m.n2Type == api.SetupRequest && !s.inRAN():
 		u.sendToRAN(nil, []setup{{session: s, n1: m.n1, n2: m.n2}})
 	case m.n1 == nil && m.n2Type == api.SetupRequest && s.up == active:
-		// Either it crossed the RAN's answer, or the SMF has lost that.
-		u.reportSetup(s, api.SetupResponse, s.tunnel)
+		u.alreadyActive(s)
 	case m.n2 != nil && m.n2Type == api.ModifyRequest && s.inRAN():
 		u.amf.journal.Sent(u.SUPI, journal.RAN, "4.3.3.2 step 4", "PDU Session Resource Modify Request", s.String())
 		l.Send(&ngap.PDUSessionResourceModifyRequest{UEIDs: l.IDs, Sessions: []ngap.SessionModify{{ID: s.ID, NAS: u.protectSM(s, m.n1), Transfer: m.n2}}})
 	case m.n2 != nil && m.n2Type == api.ReleaseCommand && s.inRAN():
 		u.amf.journal.Sent(u.SUPI, journal.RAN, "4.3.4.2 step 4", "PDU Session Resource Release Command", s.String())
-		s.up, s.freed = inactive, true
+		s.down()
+		s.freed = true
 		l.Send(&ngap.PDUSessionResourceReleaseCommand{UEIDs: l.IDs, NAS: u.protectSM(s, m.n1), Sessions: []ngap.SessionTransfer{{ID: s.ID, Transfer: m.n2}}})
 	case m.n1 != nil:
-		u.amf.journal.Sent(u.SUPI, journal.UE, "4.2.3.3 step 8", "DL NAS Transport", s.String())
-		u.sendPDU(u.protectSM(s, m.n1), nil)
+		u.amf.journal.Sent(u.SUPI, journal.UE, "4.2.3.3 step 8", "DL NAS Transport", u.named(s.String()))
+		pdu, again := u.protectSM(s, m.n1), u.sessionRequest(s, messages{n1: m.n1})
+		again.fail = func(namf.TransferCause) {} // the SMF's timer repeats it
+		u.sendPDU(pdu, nil)
+		l.remember(again, pdu)
+	}
+}
+
+// alreadyActive takes a setup request for a session that the RAN has. Either it
+// crossed the RAN's answer, or the SMF has lost that.
+func (u *access) alreadyActive(s *session) {
+	switch {
+	case s.tunnel != nil:
+		u.reportSetup(s, api.SetupResponse, s.tunnel)
+	case s.crossed: // twice, and after a handover there is no answer to repeat
+		u.release(ngap.CauseReleaseDueTo5GCGeneratedReason) // from idle, both sides start again in step
+	default:
+		s.crossed = true
 	}
 }
 
 // renewSetup asks the SMF for N2 information that holds where the connected UE
 // is, in place of some that does not (TS 23.502 4.2.3.3 step 3a).
-func (u *UE) renewSetup(s *session) {
+func (u *access) renewSetup(s *session) {
 	l := u.link
 	s.up = activating
 	u.amf.journal.Sent(u.SUPI, journal.SMF, "4.2.3.2 step 4", "Nsmf_PDUSession_UpdateSMContext", s.String()+": activate, outside the area of validity")
 	u.updateSMF(s, nsmf.Update{UPState: nsmf.Activating}, func(reply nsmf.Updated, err error) {
 		if u.link == l && s.up == activating { // else a release has deactivated it since
-			s.up = inactive
+			s.down()
 			u.relayReply(s, reply, err)
 		}
 	})
 }
 
 // protectSM wraps a 5GSM message for the UE, or returns nil if there is none.
-func (u *UE) protectSM(s *session, n1 []byte) []byte {
+func (u *access) protectSM(s *session, n1 []byte) []byte {
 	if n1 == nil {
 		return nil
 	}
@@ -108,18 +135,27 @@ func (u *UE) protectSM(s *session, n1 []byte) []byte {
 	return u.protect(&nas.DLNASTransport{PayloadType: nas.PayloadN1SM, Payload: n1, Session: s.ID})
 }
 
+// withN2 is an update that holds a transfer of the RAN's, if there is one.
+func withN2(kind api.N2Type, transfer []byte) (u nsmf.Update) {
+	if transfer != nil {
+		u.N2, u.N2Type = sbi.NGAP(transfer), kind
+	}
+	return u
+}
+
 // relayN2 passes the RAN's transfers to the SMFs.
-func (u *UE) relayN2(kind api.N2Type, items []ngap.SessionTransfer) {
+func (u *access) relayN2(kind api.N2Type, items []ngap.SessionTransfer) {
 	for _, item := range items {
 		s := u.session(item.ID)
-		if s == nil || u.congested(s.ID) {
+		if s == nil || !u.carries(s) || u.congested(s.ID) {
 			continue
 		}
 		if kind == api.NotifyReleased {
-			s.up, s.freed = inactive, true
+			s.down()
+			s.freed = true
 		}
 		u.amf.journal.Sent(u.SUPI, journal.SMF, "5.2.8.2.6", "Nsmf_PDUSession_UpdateSMContext", s.String()+": "+string(kind))
-		u.updateSMF(s, nsmf.Update{Messages: nsmf.Messages{N2: sbi.NGAP(item.Transfer), N2Type: kind}}, func(reply nsmf.Updated, err error) {
+		u.updateSMF(s, withN2(kind, item.Transfer), func(reply nsmf.Updated, err error) {
 			u.relayReply(s, reply, err)
 		})
 	}

@@ -31,7 +31,7 @@ func plainService(m *nas.ServiceRequest) service {
 }
 
 // serviceRequest is step 2. With newGUTI, step 7 of 4.2.3.3 follows.
-func (u *UE) serviceRequest(m service, began origin, newGUTI bool) {
+func (u *access) serviceRequest(m service, began origin, newGUTI bool) {
 	u.amf.journal.Received(u.SUPI, journal.UE, m.clause, m.name, "")
 	l := u.link
 	if l.answer != nil {
@@ -59,7 +59,7 @@ func (u *UE) serviceRequest(m service, began origin, newGUTI bool) {
 		return
 	}
 	l.answer.fromIdle = began == fromIdle
-	u.activate(m.UplinkDataStatus, func(result reactivation) {
+	u.activate(m.UplinkDataStatus, m.AllowedSessions, func(result reactivation) {
 		u.amf.metrics.serviceRequests.WithLabelValues("accepted").Inc()
 		u.acceptService(m, &nas.ServiceAccept{
 			SessionStatus: new(u.sessionStatus()), ReactivationResult: result.failed, ReactivationErrors: result.causes, RestrictionDecision: decision,
@@ -68,7 +68,7 @@ func (u *UE) serviceRequest(m service, began origin, newGUTI bool) {
 }
 
 // acceptService is step 12, and for a payload 4.24.1 steps 3a and 4.
-func (u *UE) acceptService(m service, accept *nas.ServiceAccept, setups []setup, newGUTI bool) {
+func (u *access) acceptService(m service, accept *nas.ServiceAccept, setups []setup, newGUTI bool) {
 	l := u.link
 	if m.payload != nil {
 		u.expect(m.payload)
@@ -96,14 +96,16 @@ func (u *UE) acceptService(m service, accept *nas.ServiceAccept, setups []setup,
 }
 
 // serviceRejection returns the reject that a request gets, if any.
-func (u *UE) serviceRejection(m *nas.ServiceRequest) (*nas.ServiceReject, string) {
+func (u *access) serviceRejection(m *nas.ServiceRequest) (*nas.ServiceReject, string) {
 	ordinary := m.RequestType == 0 && m.Type != nas.ServiceEmergency && m.Type != nas.ServiceEmergencyFallback && m.Type != nas.ServiceHighPriority
-	switch tai := u.Cellular.Location.TAI; {
+	switch tai := u.Location.TAI; {
+	case !u.Registered:
+		return &nas.ServiceReject{Cause: nas.MMImplicitlyDeregistered}, "it is registered only over the other access"
 	case u.amf.config.Network.Area(tai) == nil:
 		return &nas.ServiceReject{Cause: nas.MMNoSuitableCells}, tai.String() + " is not in network.areas"
 	case ordinary && u.gapLeft() > 0:
 		return &nas.ServiceReject{Cause: nas.MMCongestion, T3346: new(u.gapLeft())}, "its Service Gap timer is running"
-	case ordinary && u.nonAllowed() && !u.link.paged && m.Type == nas.ServiceData && !slices.ContainsFunc(u.Sessions, func(s *session) bool {
+	case ordinary && u.nonAllowed() && !u.link.paged && m.Type == nas.ServiceData && !u.anySession(func(s *session) bool {
 		return m.UplinkDataStatus.Has(s.ID) && u.mayActivate(s)
 	}):
 		return &nas.ServiceReject{Cause: nas.MMRestrictedServiceArea}, "it is in a non-allowed area"
@@ -112,14 +114,14 @@ func (u *UE) serviceRejection(m *nas.ServiceRequest) (*nas.ServiceReject, string
 }
 
 // mayActivate reports whether the UE may have a session's user plane where it is.
-func (u *UE) mayActivate(s *session) bool {
+func (u *access) mayActivate(s *session) bool {
 	return !u.nonAllowed() || u.amf.config.Network.IsRegulatory(s.DNN, qos.ARP{})
 }
 
 // isURLLC reports whether a session comes up whenever its UE does (TS 23.502 4.2.3.3 step 6).
-func (u *UE) isURLLC(s *session) bool {
+func (u *access) isURLLC(s *session) bool {
 	d := u.amf.config.Network.DNN(s.DNN)
-	return d != nil && d.URLLC && !s.ControlPlane && u.mayActivate(s)
+	return d != nil && d.URLLC && u.isCellular() && !s.ControlPlane && u.mayActivate(s)
 }
 
 // answer gathers what goes with the accept of a Service or Registration Request.
@@ -132,7 +134,7 @@ type answer struct {
 }
 
 // newAnswer starts an answer, and inherits the work of one that it replaces.
-func (u *UE) newAnswer() *answer {
+func (u *access) newAnswer() *answer {
 	a := &answer{setups: map[*session]setup{}, refused: map[*session]nas.MMCause{}}
 	if u.link.answer != nil {
 		maps.Copy(a.setups, u.link.answer.setups)
@@ -149,7 +151,7 @@ type reactivation struct {
 
 // activate is steps 4 to 11. It gathers the N2 information of the sessions that
 // the UE asks for and of those that it was paged for, once each.
-func (u *UE) activate(asked nas.SessionSet, accept func(reactivation)) {
+func (u *access) activate(asked nas.SessionSet, allowed *nas.SessionSet, accept func(reactivation)) {
 	l, a := u.link, u.link.answer
 	settle := func() {
 		if a.awaited--; a.awaited == 0 && l.answer == a {
@@ -164,7 +166,10 @@ func (u *UE) activate(asked nas.SessionSet, accept func(reactivation)) {
 		return
 	}
 	stale := u.takeSetups(a)
-	for _, s := range u.Sessions {
+	for _, s := range u.takeAllowed(allowed) {
+		stale, asked = append(stale, s), asked|nas.SessionsOf(s.ID)
+	}
+	for s := range u.carried() {
 		_, have := a.setups[s]
 		switch pagedFor := slices.Contains(stale, s); {
 		case have || s.inRAN() || s.ControlPlane:
@@ -175,20 +180,26 @@ func (u *UE) activate(asked nas.SessionSet, accept func(reactivation)) {
 			u.askToActivate(s, a, settle)
 		}
 	}
+	for _, s := range u.Sessions {
+		if s.inherited && u.smf[s.ID] == nil {
+			a.awaited++
+			u.claim(s, settle)
+		}
+	}
 	settle()
 }
 
 // takeSetups moves pending activations into the answer, if their N2 information
 // holds where the UE is. It returns the sessions whose SMF must be asked again.
-func (u *UE) takeSetups(a *answer) (stale []*session) {
+func (u *access) takeSetups(a *answer) (stale []*session) {
 	// One with an N1 message waits for its turn in deliverPending.
-	for _, r := range u.take(func(r *request) bool { return r.setup != nil && r.setup.n1 == nil }) {
+	for _, r := range u.take(func(r *request) bool { return r.setup != nil && r.setup.n1 == nil && u.carries(r.session) }) {
 		switch s := r.session; {
 		case s.inRAN():
 		case u.nonAllowed() && !r.need.Regulatory: // it was paged where it had service, and has moved
 			s.TurnedAway = true
 			r.fail(namf.UENotReachableForSession)
-		case slices.Contains(r.setup.validIn, u.Cellular.Location.TAI):
+		case slices.Contains(r.setup.validIn, u.Location.TAI):
 			r.setup.fail = r.fail
 			s.up, a.setups[s] = activating, *r.setup
 		default:
@@ -199,18 +210,18 @@ func (u *UE) takeSetups(a *answer) (stale []*session) {
 }
 
 // askToActivate is steps 4 and 11.
-func (u *UE) askToActivate(s *session, a *answer, settle func()) {
+func (u *access) askToActivate(s *session, a *answer, settle func()) {
 	l := u.link
 	s.up = activating
 	u.amf.journal.Sent(u.SUPI, journal.SMF, "4.2.3.2 step 4", "Nsmf_PDUSession_UpdateSMContext", s.String()+": activate")
-	u.updateSMF(s, nsmf.Update{UPState: nsmf.Activating}, func(reply nsmf.Updated, err error) {
+	u.updateSMF(s, nsmf.Update{UPState: nsmf.Activating, AccessMayChange: s.moving}, func(reply nsmf.Updated, err error) {
 		if l.answer != a {
 			return
 		}
 		if m := messagesOf(reply, err); err == nil && m.n2Type == api.SetupRequest && m.n2 != nil {
 			s.up, a.setups[s] = activating, setup{session: s, n2: m.n2}
 		} else {
-			s.up = inactive
+			s.down()
 			a.refused[s] = map[sbi.Cause]nas.MMCause{
 				nsmf.OutOfLADNServiceArea: nas.MMLADNNotAvailable, nsmf.PrioritizedServicesOnly: nas.MMRestrictedServiceArea,
 			}[sbi.ProblemOf(err).Cause]
@@ -220,20 +231,22 @@ func (u *UE) askToActivate(s *session, a *answer, settle func()) {
 	})
 }
 
-func (u *UE) reactivation(asked nas.SessionSet, a *answer) (r reactivation) {
+func (u *access) reactivation(asked nas.SessionSet, a *answer) (r reactivation) {
 	up := nas.SessionSet(0)
 	for _, s := range u.Sessions {
 		if setup, ok := a.setups[s]; ok {
 			r.setups = append(r.setups, setup)
 		}
-		if s.up != inactive {
+		if u.carries(s) && s.up != inactive {
 			up |= nas.SessionsOf(s.ID)
 		}
 	}
 	if asked != 0 {
 		r.failed = new(asked &^ up)
-		for id := range (*r.failed & u.sessionStatus()).All() {
-			r.causes = append(r.causes, nas.ReactivationError{Session: id, Cause: cmp.Or(a.refused[u.session(id)], nas.MMInsufficientUserPlaneResources)})
+		for _, s := range u.Sessions {
+			if cause, refused := a.refused[s]; r.failed.Has(s.ID) && (refused || u.carries(s)) {
+				r.causes = append(r.causes, nas.ReactivationError{Session: s.ID, Cause: cmp.Or(cause, nas.MMInsufficientUserPlaneResources)})
+			}
 		}
 	}
 	return r

@@ -1,8 +1,10 @@
 package ue
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"iter"
 	"net/http"
 	"slices"
 
@@ -22,6 +24,8 @@ import (
 type session struct {
 	ID identity.PDUSessionID
 	policy.DataNetwork
+	// Access is the one that carries it.
+	Access identity.AccessType
 	// Serial tells this session from an earlier one with the same ID.
 	Serial uint64
 	// URI is the SM context. The reply to the first call on the session's line
@@ -34,8 +38,20 @@ type session struct {
 	ControlPlane, Awake bool
 
 	up userPlane
-	// tunnel is the RAN's setup response, while the session is active.
-	tunnel []byte
+	// tunnel is the RAN's setup response, while that still describes an active session.
+	// Without it, crossed says that the SMF has asked for a setup all the same.
+	tunnel  []byte
+	crossed bool
+	// suspended says that the RAN and the SMF remember the tunnel of an inactive session.
+	suspended bool
+	// moving says that it belongs to non-3GPP access until the RAN has set it up, and
+	// mayHaveMoved that such a move ended before the RAN's answer.
+	moving, mayHaveMoved bool
+	// postponed says that the SMF waits for a message, to repeat a transfer.
+	postponed bool
+	// inherited says that the SMF still takes the old AMF for the UE's.
+	inherited bool
+	claiming  mailbox.Timer
 	// freed says that the RAN has let go of the session on this connection. Its SMF
 	// may have heard of a later setup than the one that it meant, and not of this.
 	freed bool
@@ -63,6 +79,36 @@ const (
 
 func (s *session) inRAN() bool { return s.up >= settingUp }
 
+// down notes that the RAN does not have the session. One that was moving stays where it was.
+func (s *session) down() {
+	if s.moving {
+		s.Access, s.mayHaveMoved = identity.AccessNon3GPP, s.up == settingUp
+	}
+	s.up, s.tunnel, s.moving, s.suspended = inactive, nil, false, false
+}
+
+// activated notes that the RAN has the session. The setup response is nil after a handover.
+func (s *session) activated(setupResponse []byte) {
+	s.up, s.tunnel = active, setupResponse
+	s.crossed, s.suspended, s.moving, s.mayHaveMoved = false, false, false, false
+}
+
+// carries reports whether the session's user plane is on this access, or would be.
+func (u *access) carries(s *session) bool { return s.Access == u.Type }
+
+// owns reports whether the session ends with the registration on this access.
+func (u *access) owns(s *session) bool { return u.carries(s) != s.moving }
+
+// anySession reports whether something holds of a session that the access carries.
+func (u *access) anySession(holds func(*session) bool) bool {
+	return slices.ContainsFunc(u.Sessions, func(s *session) bool { return u.carries(s) && holds(s) })
+}
+
+// carried yields the sessions that the access carries.
+func (u *access) carried() iter.Seq[*session] {
+	return func(yield func(*session) bool) { u.anySession(func(s *session) bool { return !yield(s) }) }
+}
+
 func (s *session) String() string { return fmt.Sprintf("session %d", s.ID) }
 
 func (u *UE) session(id identity.PDUSessionID) *session {
@@ -72,12 +118,20 @@ func (u *UE) session(id identity.PDUSessionID) *session {
 	return nil
 }
 
+func (u *UE) addSession(s *session) {
+	s.Serial = u.amf.serial.Add(1)
+	u.Sessions = append(u.Sessions, s)
+	u.amf.metrics.sessions.Inc()
+}
+
 func (u *UE) has(s *session) bool { return u.session(s.ID) == s }
 
 // sessionStatus counts idle sessions as existing (TS 24.501 9.11.3.44).
-func (u *UE) sessionStatus() (set nas.SessionSet) {
+func (u *access) sessionStatus() (set nas.SessionSet) {
 	for _, s := range u.Sessions {
-		set |= nas.SessionsOf(s.ID)
+		if u.carries(s) || u.owns(s) {
+			set |= nas.SessionsOf(s.ID)
+		}
 	}
 	return set
 }
@@ -99,8 +153,10 @@ func callSMF[T any](u *UE, id identity.PDUSessionID, call func(context.Context) 
 		}
 		if delete(u.smf, id); len(u.smf) == 0 {
 			u.smf = nil
-			if u.link != nil && u.link.done {
-				u.releaseIfUnused()
+			for a := range u.accesses() {
+				if a.link != nil && a.link.done {
+					a.releaseIfUnused()
+				}
 			}
 			u.retire()
 		}
@@ -112,9 +168,14 @@ var errNoContext = sbi.Errorf(http.StatusNotFound, sbi.ContextNotFound, "the SM 
 // updateSMF is Nsmf_PDUSession_UpdateSMContext. A session that the SMF does not
 // know is dropped.
 func (u *UE) updateSMF(s *session, update nsmf.Update, then func(nsmf.Updated, error)) {
-	update.Location, update.InLADN, update.Exception = u.agedLocation(), u.inLADN(s.DNN), u.takeException(s)
+	via := u.on(cmp.Or(update.Access, s.Access))
+	update.Location, update.InLADN, update.Exception = via.agedLocation(), via.inLADN(s.DNN), u.takeException(s)
+	if s.postponed = false; s.inherited {
+		r := u.amf
+		update.AMF, update.GUAMI, update.ServingNetwork, update.StatusURI = r.peers.ID(), r.config.GUAMI(), r.config.Network.PLMN, u.statusURI(s)
+	}
 	smf := u.amf.client
-	if update.N2Type == api.SetupResponse {
+	if update.N2Type == api.SetupResponse || update.HOState == nsmf.Completed || update.HOState == nsmf.Cancelled {
 		smf = api.Persistent(smf)
 	}
 	callSMF(u, s.ID, func(ctx context.Context) (nsmf.Updated, error) {
@@ -123,6 +184,12 @@ func (u *UE) updateSMF(s *session, update nsmf.Update, then func(nsmf.Updated, e
 		}
 		return nsmf.UpdateSMContext(ctx, smf, s.URI, update)
 	}, func(reply nsmf.Updated, err error) {
+		// An SMF that has not heard of this AMF sends its UE's data to the old one.
+		if s.inherited = s.inherited && err != nil && api.MayPass(err) && u.has(s); s.inherited {
+			s.claiming.Start(u.box, claimRetry, func() { u.claim(s, func() {}) })
+		} else {
+			s.claiming.Stop()
+		}
 		if err != nil && u.has(s) {
 			s.exceptionOwed = s.exceptionOwed || update.Exception != nil
 			u.amf.journal.Failed(u.SUPI, "5.2.8.2.6", "the SMF did not update "+s.String(), err.Error())
@@ -134,24 +201,38 @@ func (u *UE) updateSMF(s *session, update nsmf.Update, then func(nsmf.Updated, e
 	})
 }
 
-// synchroniseSessions releases the sessions that the UE says it does not have.
-func (u *UE) synchroniseSessions(status *nas.SessionSet) {
-	if status != nil {
-		u.releaseSessions(nsmf.StatusMismatch, func(s *session) bool { return !status.Has(s.ID) })
+func (u *UE) statusURI(s *session) api.URI {
+	return u.callback(fmt.Sprintf("sm-context-status/%d", s.Serial))
+}
+
+// synchroniseSessions releases the sessions of this access that the UE says it does not have.
+func (u *access) synchroniseSessions(status *nas.SessionSet) {
+	if status == nil {
+		return
 	}
+	for _, s := range u.Sessions {
+		switch {
+		case !s.mayHaveMoved || s.up != inactive:
+		case status.Has(s.ID): // the UE knows where it has ended up
+			s.Access, s.mayHaveMoved = u.Type, false
+		case !u.isCellular():
+			s.Access, s.mayHaveMoved = identity.Access3GPP, false
+		}
+	}
+	u.releaseSessions(nsmf.StatusMismatch, func(s *session) bool { return u.owns(s) && !s.moving && !status.Has(s.ID) })
 }
 
 func everySession(*session) bool { return true }
 
 // releaseSessions releases sessions with no NAS signalling (TS 23.502 4.3.4.2 step 1c).
 func (u *UE) releaseSessions(cause nsmf.Cause, match func(*session) bool) {
-	release := nsmf.Release{Cause: cause, Location: api.NewUserLocation(u.Cellular.Location)}
 	smf := api.Persistent(u.amf.client)
 	for _, s := range slices.Clone(u.Sessions) {
 		if !match(s) {
 			continue
 		}
 		u.amf.journal.Sent(u.SUPI, journal.SMF, "4.3.4.2 step 1c", "Nsmf_PDUSession_ReleaseSMContext", s.String()+": "+string(cause))
+		release := nsmf.Release{Cause: cause, Location: u.on(s.Access).userLocation()}
 		u.dropSession(s)
 		u.closing = append(u.closing, s)
 		callSMF(u, s.ID, func(ctx context.Context) (nsmf.ReleaseResult, error) {
@@ -178,13 +259,24 @@ func (u *UE) dropSession(s *session) {
 	u.amf.metrics.sessions.Dec()
 	s.deactivation.Stop()
 	s.repeats.Stop()
-	u.failWhere(namf.UENotReachableForSession, func(r *request) bool { return r.session == s })
-	if l := u.link; l != nil && l.answer != nil && l.answer.setups[s].fail != nil {
+	s.claiming.Stop()
+	for a := range u.accesses() {
+		a.failWhere(namf.UENotReachableForSession, func(r *request) bool { return r.session == s })
+	}
+	via := u.on(s.Access)
+	if l := via.link; l != nil && l.answer != nil && l.answer.setups[s].fail != nil {
 		l.answer.setups[s].fail(namf.UENotReachableForSession)
 	}
-	if s.inRAN() && u.Cellular.Registered {
+	if via.Registered {
+		via.free(s)
+	}
+	s.down()
+}
+
+// free has the RAN let go of a session, with no word to the UE or the SMF.
+func (u *access) free(s *session) {
+	if s.inRAN() {
 		transfer, _ := ngap.MarshalTransfer(&ngap.ReleaseCommandTransfer{Cause: ngap.CauseReleaseDueTo5GCGeneratedReason}) // cannot fail
 		u.deliverToSession(s, messages{n2: transfer, n2Type: api.ReleaseCommand})
 	}
-	s.up = inactive
 }

@@ -42,7 +42,7 @@ type smsState struct {
 var errNotSubscribed = sbi.Errorf(http.StatusForbidden, nsmsf.ServiceNotAllowed, "the subscriber has no SMS")
 
 // negotiateSMS is 4.13.3.1. It calls then once the accept can say whether SMS is allowed.
-func (u *UE) negotiateSMS(m *nas.RegistrationRequest, then func()) {
+func (u *access) negotiateSMS(m *nas.RegistrationRequest, then func()) {
 	if m.Type == nas.PeriodicRegistration && !m.UpdateType.SMSRequested {
 		then() // it need not repeat its wish
 		return
@@ -50,7 +50,7 @@ func (u *UE) negotiateSMS(m *nas.RegistrationRequest, then func()) {
 	if !m.UpdateType.SMSRequested {
 		u.deactivateSMS()
 	}
-	settled := u.SMS.Allowed && m.Type != nas.InitialRegistration
+	settled := u.SMS.Allowed && m.Type != nas.InitialRegistration && u.Registered
 	if u.SMS.Requested = m.UpdateType.SMSRequested; !u.SMS.Requested || settled {
 		then()
 		return
@@ -130,10 +130,10 @@ func (u *UE) reviewSMS(retry time.Duration) {
 
 // announceSMS tells the UE if an activation has changed what it may do (TS 24.501 5.4.4.2).
 func (u *UE) announceSMS(wasAllowed bool) {
-	if u.Cellular.Registered && u.Subscription != nil && wasAllowed != u.SMS.Allowed {
-		before := u.settings()
+	if a := u.main(); a.Registered && u.Subscription != nil && wasAllowed != u.SMS.Allowed {
+		before := a.settings()
 		before.sms = wasAllowed
-		u.announceSettings(before, 0)
+		a.announceSettings(before, 0)
 	}
 }
 
@@ -166,10 +166,15 @@ func callSMSF[T any](u *UE, call func(context.Context) (T, error), then func(T, 
 }
 
 func (u *UE) smsContext() nsmsf.Context {
-	return nsmsf.Context{
+	a := u.main()
+	c := nsmsf.Context{
 		SUPI: u.SUPI, PEI: u.PEI, GPSI: u.gpsi(), AMF: u.amf.peers.ID(), GUAMIs: []identity.GUAMI{u.amf.config.GUAMI()},
-		Access: identity.Access3GPP, RAT: u.Cellular.RAT, Location: u.agedLocation(), TimeZone: timeZone,
+		Access: a.Type, RAT: a.RAT, Location: a.agedLocation(), TimeZone: timeZone,
 	}
+	if other := a.other(); other != nil {
+		c.AlsoAccess = other.Type
+	}
+	return c
 }
 
 // gpsi is the UE's first public identifier, or "".

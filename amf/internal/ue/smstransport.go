@@ -17,8 +17,9 @@ import (
 
 // uplinkSMS is 4.13.3.3 step 2b and 4.13.3.6 step 5d. A message that cannot be
 // forwarded is dropped (TS 24.501 5.4.5.2.5), and the UE's CP layer repeats it.
-func (u *UE) uplinkSMS(payload []byte) {
-	u.amf.journal.Received(u.SUPI, journal.UE, "4.13.3", "UL NAS Transport", "SMS")
+func (u *access) uplinkSMS(payload []byte) {
+	u.amf.journal.Received(u.SUPI, journal.UE, "4.13.3", "UL NAS Transport", u.named("SMS"))
+	u.spokeOver = u
 	switch {
 	case !u.SMS.Allowed:
 		u.discard("sms_not_allowed", "the UE is not registered for SMS")
@@ -33,10 +34,10 @@ func (u *UE) uplinkSMS(payload []byte) {
 	smsf, c := u.amf.smsf(), u.smsContext()
 	record := nsmsf.Record{
 		ID: strconv.FormatUint(u.amf.serial.Add(1), 10), Payload: nsmsf.Payload(payload),
-		Access: c.Access, GPSI: c.GPSI, PEI: c.PEI, Location: c.Location, TimeZone: c.TimeZone,
+		Access: u.Type, GPSI: c.GPSI, PEI: c.PEI, Location: u.agedLocation(), TimeZone: c.TimeZone,
 	}
 	u.amf.journal.Sent(u.SUPI, journal.SMSF, "4.13.3", "Nsmsf_SMService_UplinkSMS", "")
-	callSMSF(u, func(ctx context.Context) (nsmsf.RecordDelivery, error) {
+	callSMSF(u.UE, func(ctx context.Context) (nsmsf.RecordDelivery, error) {
 		delivery, err := nsmsf.UplinkSMS(ctx, smsf, c.SUPI, record)
 		if sbi.ProblemOf(err).Status != http.StatusNotFound {
 			return delivery, err
@@ -55,17 +56,17 @@ func (u *UE) uplinkSMS(payload []byte) {
 
 // smsRequest makes the request for an SMSF's transfer.
 func (u *UE) smsRequest(t *namf.Transfer) (*request, error) {
-	if u.Cellular.Registered && !u.SMS.Requested {
+	if u.registered() && !u.SMS.Requested {
 		return nil, sbi.Errorf(http.StatusNotFound, sbi.ContextNotFound, "the UE is not registered for SMS")
 	}
-	r := &request{what: "an SMS", need: policy.Need{Kind: policy.Payload}}
-	r.deliver = func() {
-		l := u.link
-		u.amf.journal.Sent(u.SUPI, journal.UE, "4.13.3", "DL NAS Transport", "SMS")
-		u.handOver(r, &nas.DLNASTransport{PayloadType: nas.PayloadSMS, Payload: t.N1.Content.Data})
+	r := &request{what: "an SMS", eitherAccess: true, need: policy.Need{Kind: policy.Payload}}
+	r.deliver = func(via *access) {
+		l := via.link
+		u.amf.journal.Sent(u.SUPI, journal.UE, "4.13.3", "DL NAS Transport", via.named("SMS"))
+		via.entrust(r, &nas.DLNASTransport{PayloadType: nas.PayloadSMS, Payload: t.N1.Content.Data})
 		// After the last message, the UE has a moment to acknowledge it or to send another.
 		if l.done = t.Last; t.Last {
-			l.linger.Start(u.box, u.amf.config.AMF.Timers.SMSLinger, u.releaseIfUnused)
+			l.linger.Start(u.box, u.amf.config.AMF.Timers.SMSLinger, via.releaseIfUnused)
 		}
 	}
 	return r, nil

@@ -24,8 +24,14 @@ func (u *UE) transfer(t *namf.Transfer) (sbi.Response, error) {
 		return sbi.Response{}, err
 	}
 	r.need.NotWorthPaging = t.SkipIfIdle
-	verdict, why := u.judge(r)
-	if verdict == policy.Deliver && r.need.Kind == policy.Payload && !u.ready() {
+	r.need.Repeatable = r.session != nil
+	via := u.route(r)
+	verdict, why := via.judge(r)
+	switch {
+	case verdict != policy.Deliver:
+	case via.needsConsent(r):
+		verdict, why = policy.Attempt, "the UE is idle on the session's access, and connected on the other"
+	case r.need.Kind == policy.Payload && !via.ready():
 		verdict, why = policy.Attempt, "the UE is busy" // its sender takes a 200 for delivery
 	}
 	cause, accepted := map[policy.Verdict]namf.TransferCause{
@@ -33,7 +39,7 @@ func (u *UE) transfer(t *namf.Transfer) (sbi.Response, error) {
 		policy.Store: namf.WaitingForAsynchronousTransfer, policy.Skip: namf.N1NotTransferred,
 	}[verdict]
 	if !accepted {
-		return sbi.Response{}, u.rejectTransfer(r, from, verdict, why, t.ExtendedBuffering)
+		return sbi.Response{}, via.rejectTransfer(r, from, verdict, why, t.ExtendedBuffering)
 	}
 	u.amf.metrics.transfers.WithLabelValues(string(cause)).Inc()
 	response := sbi.OK(namf.TransferResult{Cause: cause})
@@ -43,9 +49,9 @@ func (u *UE) transfer(t *namf.Transfer) (sbi.Response, error) {
 		response.Status, response.Location = http.StatusAccepted, uri
 	}
 	if deliver := r.deliver; verdict == policy.Store && r.session != nil {
-		r.deliver = func() { // the SMF's timers stand still until it hears of this
+		r.deliver = func(via *access) { // the SMF's timers stand still until it hears of this
 			u.tellSMFOfReturn(r.session)
-			deliver()
+			deliver(via)
 		}
 	}
 	if verdict.Accepts() {
@@ -53,7 +59,7 @@ func (u *UE) transfer(t *namf.Transfer) (sbi.Response, error) {
 		r.fail = func(cause namf.TransferCause) {
 			u.notifyFailure(from, notify, namf.TransferFailure{Cause: cause, URI: uri})
 		}
-		u.reach(r)
+		via.reach(r)
 	}
 	return response, nil
 }
@@ -102,12 +108,12 @@ func (u *UE) transferRequest(t *namf.Transfer) (*request, journal.Party, error) 
 	}
 	if r.setup != nil && t.Validity != nil {
 		r.setup.validIn = t.Validity.TAIs
-		r.deliver = func() {
-			if s.inRAN() || slices.Contains(r.setup.validIn, u.Cellular.Location.TAI) {
-				u.deliverToSession(s, m)
+		r.deliver = func(via *access) {
+			if s.inRAN() || slices.Contains(r.setup.validIn, via.Location.TAI) {
+				via.deliverToSession(s, m)
 			} else {
-				u.deliverToSession(s, messages{n1: m.n1})
-				u.renewSetup(s)
+				via.deliverToSession(s, messages{n1: m.n1})
+				via.renewSetup(s)
 			}
 		}
 	}
@@ -147,6 +153,8 @@ var rejections = map[policy.Verdict]sbi.Problem{
 	policy.RejectUnknown:        {Status: http.StatusNotFound, Cause: sbi.ContextNotFound},
 	policy.RejectIdle:           {Status: http.StatusConflict, Cause: namf.UEInCMIdle},
 	policy.RejectTemporarily:    {Status: http.StatusConflict, Cause: namf.RegistrationOngoing},
+	policy.RejectDeparting:      {Status: http.StatusConflict, Cause: namf.RegistrationOngoing},
+	policy.RejectHandingOver:    {Status: http.StatusConflict, Cause: namf.HandoverOngoing},
 	policy.RejectNonAllowedArea: {Status: http.StatusForbidden, Cause: namf.UEInNonAllowedArea},
 	policy.RejectRestricted:     {Status: http.StatusConflict, Cause: namf.PagingRestricted},
 	policy.RejectUnreachable:    {Status: http.StatusGatewayTimeout, Cause: namf.UENotReachable},
@@ -157,7 +165,7 @@ var rejections = map[policy.Verdict]sbi.Problem{
 func wholeSeconds(d time.Duration) int { return max(1, int(math.Ceil(d.Seconds()))) }
 
 // maxWait is the Estimated Maximum Wait time in seconds, or zero if there is no telling.
-func (u *UE) maxWait() int {
+func (u *access) maxWait() int {
 	if u.reachability() != policy.Asleep {
 		return 0
 	}
@@ -172,7 +180,7 @@ func (u *UE) maxWait() int {
 	return wholeSeconds(time.Until(l.From) + u.amf.config.AMF.Timers.MobileReachableMargin)
 }
 
-func (u *UE) rejectTransfer(r *request, from journal.Party, verdict policy.Verdict, why string, extendedBuffering bool) error {
+func (u *access) rejectTransfer(r *request, from journal.Party, verdict policy.Verdict, why string, extendedBuffering bool) error {
 	e := &namf.TransferError{Details: rejections[verdict]}
 	e.Details.Detail = why
 	u.amf.metrics.transfers.WithLabelValues(string(e.Details.Cause)).Inc()
@@ -181,6 +189,10 @@ func (u *UE) rejectTransfer(r *request, from journal.Party, verdict policy.Verdi
 	case policy.RejectUnknown, policy.RejectOverload, policy.RejectIdle:
 	case policy.RejectLowerPriority:
 		e.Info = namf.TransferErrorInfo{RetryAfter: wholeSeconds(time.Until(u.paging.ends)), HighestARP: u.paging.ARP}
+	case policy.RejectHandingOver, policy.RejectDeparting:
+		if r.session != nil {
+			r.session.postponed = true
+		}
 	default:
 		if r.session != nil {
 			r.session.TurnedAway = true

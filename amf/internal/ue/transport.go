@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/reveille5g/reveille/amf/internal/policy"
@@ -28,7 +29,7 @@ const (
 )
 
 // uplinkTransport routes a UE's payload, and a 5GSM message to its SMF (TS 24.501 5.4.5.2).
-func (u *UE) uplinkTransport(m *nas.ULNASTransport) {
+func (u *access) uplinkTransport(m *nas.ULNASTransport) {
 	u.link.keepOpen = true
 	u.expect(m)
 	switch s := u.session(m.Session); {
@@ -46,6 +47,8 @@ func (u *UE) uplinkTransport(m *nas.ULNASTransport) {
 		u.establishSession(m)
 	case s == nil:
 		u.sendBack(m, nas.MMPayloadNotForwarded, fmt.Sprintf("there is no session %d", m.Session))
+	case m.RequestType == nas.ExistingPDUSession:
+		u.moveSession(s, m)
 	default:
 		u.updateSMF(s, nsmf.Update{Messages: nsmf.Messages{N1: sbi.NAS(m.Payload)}}, func(reply nsmf.Updated, err error) {
 			u.answerUE(m, s, reply, err)
@@ -58,12 +61,12 @@ func (u *UE) congested(id identity.PDUSessionID) bool {
 }
 
 // establishSession is TS 23.502 4.3.2.2.1 steps 2, 3 and 5.
-func (u *UE) establishSession(m *nas.ULNASTransport) {
+func (u *access) establishSession(m *nas.ULNASTransport) {
 	u.amf.journal.Received(u.SUPI, journal.UE, "4.3.2.2.1 step 1", "PDU Session Establishment Request", fmt.Sprintf("session %d", m.Session))
 	if s := u.session(m.Session); s != nil && bytes.Equal(s.request, m.Payload) {
 		return // it crossed the accept, and the UE would ignore a second one
 	}
-	r, allowed := u.amf, u.Cellular.AllowedNSSAI
+	r, allowed := u.amf, u.AllowedNSSAI
 	subscribed := policy.Subscribed(u.Subscription.Selection, allowed, r.config.Network.DNNs[0].Name)
 	network, cause := policy.SelectDataNetwork(m.SNSSAI, m.DNN, allowed, subscribed)
 	if cause != 0 {
@@ -78,26 +81,24 @@ func (u *UE) establishSession(m *nas.ULNASTransport) {
 	u.releaseSessions(nsmf.DuplicateSessionID, func(s *session) bool { return s.ID == m.Session })
 
 	// The session exists from now on: the SMF's transfer may overtake its reply.
-	s := &session{ID: m.Session, DataNetwork: network, Serial: r.serial.Add(1), request: m.Payload}
-	ciot, invokeNEF := u.Cellular.CIoT, policy.InvokesNEF(u.Subscription.Selection, network)
-	s.ControlPlane = ciot.AllSessions || ciot.ControlPlane && invokeNEF
-	s.Awake, s.exceptionOwed = s.ControlPlane, u.Cellular.Exceptions.Count > 0
-	u.Sessions = append(u.Sessions, s)
-	r.metrics.sessions.Inc()
+	s := &session{ID: m.Session, DataNetwork: network, Access: u.Type, request: m.Payload}
+	s.ControlPlane = u.inControlPlane(network)
+	s.Awake, s.exceptionOwed = s.ControlPlane, u.Exceptions.Count > 0
+	u.addSession(s)
 	create := nsmf.Create{
 		SUPI: u.SUPI, PEI: u.PEI, GPSI: u.gpsi(), Session: s.ID, DNN: s.DNN, Slice: s.Slice, RequestType: nsmf.InitialRequest, N1: sbi.NAS(m.Payload),
-		AMF: r.peers.ID(), GUAMI: r.config.GUAMI(), ServingNetwork: r.config.Network.PLMN, Access: identity.Access3GPP,
-		RAT: u.Cellular.RAT, Location: api.NewUserLocation(u.Cellular.Location), TimeZone: timeZone, InLADN: u.inLADN(s.DNN),
-		StatusURI:    u.callback(fmt.Sprintf("sm-context-status/%d", s.Serial)),
-		ControlPlane: s.ControlPlane, ControlPlaneOnly: s.ControlPlane, InvokeNEF: invokeNEF, Rate: u.rate(network),
+		AMF: r.peers.ID(), GUAMI: r.config.GUAMI(), ServingNetwork: r.config.Network.PLMN, Access: u.Type,
+		RAT: u.RAT, Location: u.userLocation(), TimeZone: timeZone, InLADN: u.inLADN(s.DNN),
+		StatusURI: u.statusURI(s), Replaces: m.OldSession,
+		ControlPlane: s.ControlPlane, ControlPlaneOnly: s.ControlPlane, InvokeNEF: policy.InvokesNEF(u.Subscription.Selection, network), Rate: u.rate(network),
 	}
 	u.awaitRateStatus(s)
 	if s.behind = u.smf[s.ID] != nil; s.behind {
-		callSMF(u, s.ID, mailbox.Nothing, func(api.None, error) { s.behind, create.Rate = false, u.rate(network) })
+		callSMF(u.UE, s.ID, mailbox.Nothing, func(api.None, error) { s.behind, create.Rate = false, u.rate(network) })
 	}
 	smf := r.peers.Peer(nnrf.Query{Type: nnrf.SMF, Service: nsmf.PDUSession, Slice: s.Slice, DNN: s.DNN})
 	r.journal.Sent(u.SUPI, journal.SMF, "4.3.2.2.1 step 3", "Nsmf_PDUSession_CreateSMContext", fmt.Sprintf("%s: %s on slice %s", s, s.DNN, s.Slice))
-	callSMF(u, s.ID, func(ctx context.Context) (string, error) {
+	callSMF(u.UE, s.ID, func(ctx context.Context) (string, error) {
 		return nsmf.CreateSMContext(ctx, smf, create)
 	}, func(uri string, err error) {
 		if err == nil {
@@ -109,8 +110,35 @@ func (u *UE) establishSession(m *nas.ULNASTransport) {
 	})
 }
 
+// inControlPlane reports whether a session to a data network has its data go in NAS.
+func (u *access) inControlPlane(network policy.DataNetwork) bool {
+	return u.CIoT.AllSessions || u.CIoT.ControlPlane && policy.InvokesNEF(u.Subscription.Selection, network)
+}
+
+// moveSession is TS 23.502 4.9.2: the UE asks for a session on the access that it uses now.
+// The old access keeps its resources until the SMF has stopped sending there.
+func (u *access) moveSession(s *session, m *nas.ULNASTransport) {
+	u.amf.journal.Received(u.SUPI, journal.UE, "4.9.2", "PDU Session Establishment Request", u.named(s.String()+", which exists"))
+	if s.ControlPlane || !u.mayActivate(s) || !slices.Contains(u.AllowedNSSAI, s.Slice) {
+		u.sendBack(m, nas.MMPayloadNotForwarded, s.String()+" may not use this access")
+		return
+	}
+	u.amf.journal.Sent(u.SUPI, journal.SMF, "4.9.2", "Nsmf_PDUSession_UpdateSMContext", s.String()+": move")
+	u.updateSMF(s, nsmf.Update{Messages: nsmf.Messages{N1: sbi.NAS(m.Payload)}, Access: u.Type, RAT: u.RAT}, func(reply nsmf.Updated, err error) {
+		if err == nil && u.has(s) && reply.N2Type == api.SetupRequest {
+			u.on(s.Access).free(s)
+			s.down()
+			s.Access, s.freed, s.mayHaveMoved = u.Type, false, false
+			if !u.Registered {
+				u.releaseSessions(nsmf.Unspecified, u.owns)
+			}
+		}
+		u.answerUE(m, s, reply, err)
+	})
+}
+
 // answerUE passes on the SMF's reply to m, or returns m if there was none.
-func (u *UE) answerUE(m *nas.ULNASTransport, s *session, reply nsmf.Updated, err error) {
+func (u *access) answerUE(m *nas.ULNASTransport, s *session, reply nsmf.Updated, err error) {
 	switch answer := messagesOf(reply, err); {
 	case err == nil || answer.n1 != nil && u.has(s):
 		u.relayReply(s, reply, err)
@@ -125,7 +153,7 @@ func (u *UE) answerUE(m *nas.ULNASTransport, s *session, reply nsmf.Updated, err
 }
 
 // sendBack returns a payload that cannot be forwarded (TS 24.501 5.4.5.3.1).
-func (u *UE) sendBack(m *nas.ULNASTransport, cause nas.MMCause, why string) {
+func (u *access) sendBack(m *nas.ULNASTransport, cause nas.MMCause, why string) {
 	u.amf.journal.Failed(u.SUPI, "TS 24.501 5.4.5.2.5", "payload not forwarded", cause.String()+": "+why)
 	back := &nas.DLNASTransport{PayloadType: m.PayloadType, Payload: m.Payload, Session: m.Session, Cause: cause}
 	switch cause {

@@ -2,7 +2,9 @@ package ue
 
 import (
 	"context"
+	"fmt"
 	"reflect"
+	"slices"
 
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/nnrf"
@@ -32,12 +34,17 @@ func callUDM[T any](u *UE, call func(context.Context) (T, error), then func(T, e
 }
 
 // registerWithUDM is TS 23.502 4.2.2.2.2 steps 14a to 14c.
-func (u *UE) registerWithUDM(initial bool, then func(*subscription, error)) {
-	r, supi := u.amf, u.SUPI
+func (u *access) registerWithUDM(initial bool, then func(*subscription, error)) {
+	r, supi, over, serial := u.amf, u.SUPI, u.Type, u.amf.serial.Add(1)
 	registration := nudm.AMFRegistration{
-		AMF: r.peers.ID(), DeregistrationURI: u.callback("dereg-notify"), GUAMI: r.config.GUAMI(),
-		RAT: u.Cellular.RAT, PEI: u.PEI, Initial: initial,
+		AMF: r.peers.ID(), DeregistrationURI: u.callback(fmt.Sprintf("dereg-notify/%d", serial)), GUAMI: r.config.GUAMI(),
+		RAT: u.RAT, PEI: u.PEI, Initial: initial && u.isCellular(),
+		NoEvents: !slices.ContainsFunc(u.Events, func(s *eventSubscription) bool { return s.NFType == string(nnrf.UDM) }),
 	}
+	if !u.isCellular() {
+		registration.IMSVoice = "HOMOGENEOUS_NON_SUPPORT"
+	}
+	u.Serial = serial
 	watch := nudm.Subscription{
 		NF: r.peers.ID(), Callback: u.callback("sdm-notify"), ImplicitUnsubscribe: true,
 		Resources: []string{nudm.AMDataSet.Path(supi), nudm.SMFSelectionDataSet.Path(supi), nudm.SMSDataSet.Path(supi)},
@@ -47,8 +54,8 @@ func (u *UE) registerWithUDM(initial bool, then func(*subscription, error)) {
 		watching = u.Subscription.URI
 	}
 	r.journal.Sent(supi, journal.UDM, "4.2.2.2.2 step 14", "Nudm_UECM_Registration, Nudm_SDM", "")
-	callUDM(u, func(ctx context.Context) (*subscription, error) {
-		if _, err := nudm.RegisterAMF(ctx, r.peer(nnrf.UDM, nudm.UECM), supi, identity.Access3GPP, registration); err != nil {
+	callUDM(u.UE, func(ctx context.Context) (*subscription, error) {
+		if _, err := nudm.RegisterAMF(ctx, r.peer(nnrf.UDM, nudm.UECM), supi, over, registration); err != nil {
 			return nil, err
 		}
 		sdm := r.peer(nnrf.UDM, nudm.SDM)
@@ -65,7 +72,8 @@ func (u *UE) registerWithUDM(initial bool, then func(*subscription, error)) {
 		if s != nil {
 			u.Subscription = s
 		}
-		if u.link == nil && !u.Cellular.Registered {
+		if u.link == nil && !u.Registered {
+			u.Serial = serial
 			u.leaveUDM(purge) // the UE left while the UDM answered
 		}
 		then(s, err)
@@ -93,20 +101,23 @@ const (
 )
 
 // leaveUDM undoes registerWithUDM (TS 23.502 4.5.3).
-func (u *UE) leaveUDM(f farewell) {
-	if u.Subscription == nil {
+func (u *access) leaveUDM(f farewell) {
+	known := u.Serial != 0
+	if u.Serial = 0; u.Subscription == nil || !known {
 		return
 	}
-	r, supi, uri := u.amf, u.SUPI, u.Subscription.URI
-	u.Subscription = nil
-	callUDM(u, func(ctx context.Context) (api.None, error) {
+	r, supi, over, uri := u.amf, u.SUPI, u.Type, ""
+	if !u.onEither(func(a *access) bool { return a.Serial != 0 }) { // step 14e
+		uri, u.Subscription = u.Subscription.URI, nil
+	}
+	callUDM(u.UE, func(ctx context.Context) (api.None, error) {
 		if uri != "" {
 			_, _ = nudm.Unsubscribe(ctx, r.peer(nnrf.UDM, nudm.SDM), uri) // the purge ends it too
 		}
 		if f == noPurge {
 			return api.None{}, nil
 		}
-		return nudm.PurgeAMF(ctx, r.peer(nnrf.UDM, nudm.UECM), supi, identity.Access3GPP, r.config.GUAMI())
+		return nudm.PurgeAMF(ctx, r.peer(nnrf.UDM, nudm.UECM), supi, over, r.config.GUAMI())
 	}, func(api.None, error) {}) // a stale registration only draws a 404 from this AMF
 }
 
@@ -128,12 +139,23 @@ func (u *UE) subscriptionChanged() {
 func (u *UE) applySubscription(s *subscription) {
 	u.amf.journal.Decided(u.SUPI, "4.5.1", "subscription changed", "")
 	old := u.Subscription
-	if s.URI = old.URI; !u.Cellular.Registered {
-		u.Subscription = s
-		return
+	s.URI = old.URI
+	before := map[*access]settings{}
+	for a := range u.accesses() {
+		if a.Registered {
+			before[a] = a.settings()
+		}
 	}
-	before := u.settings()
 	u.Subscription = s
+	for a := range u.accesses() {
+		if a.Registered {
+			a.followSubscription(old, before[a])
+		}
+	}
+}
+
+func (u *access) followSubscription(old *subscription, before settings) {
+	s := u.Subscription
 	if s.AM.AMBR != old.AM.AMBR && u.link != nil && u.link.context != noContext {
 		u.link.Send(&ngap.UEContextModificationRequest{UEIDs: u.link.IDs, AMBR: u.ambr()})
 	}

@@ -16,7 +16,7 @@ func (r *Registry) UEInformation(id identity.STMSI, reply func(ngap.UEInformatio
 		return
 	}
 	_ = u.box.Post(func() { // counted if refused
-		a := &u.Cellular
+		a := &u.cellular
 		if !a.Registered || u.Subscription == nil {
 			reply(ngap.UEInformation{})
 			return
@@ -31,9 +31,9 @@ func (r *Registry) UEInformation(id identity.STMSI, reply func(ngap.UEInformatio
 
 // introduce adds to a connection's first Downlink NAS Transport what the RAN
 // would otherwise learn from a context, which a control plane UE never gets.
-func (u *UE) introduce(m *ngap.DownlinkNASTransport) {
-	if l := u.link; u.Cellular.CIoT.ControlPlane && !l.introduced && l.context == noContext && u.Subscription != nil {
+func (u *access) introduce(m *ngap.DownlinkNASTransport) {
+	if l := u.link; u.CIoT.ControlPlane && !l.introduced && l.context == noContext && u.Subscription != nil {
 		l.introduced = true
-		m.RadioCapability, m.Differentiation = u.Cellular.RadioCapability, policy.Differentiation(u.Subscription.AM.Behaviour)
+		m.RadioCapability, m.Differentiation = u.RadioCapability, policy.Differentiation(u.Subscription.AM.Behaviour)
 	}
 }

@@ -4,7 +4,6 @@ package namf
 import (
 	"context"
 	"net/http"
-	"net/url"
 
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/pkg/identity"
@@ -48,6 +47,7 @@ type Class string
 
 // The classes that the AMF carries. Only ClassSM has N2 information.
 const (
+	ClassMM   Class = "5GMM" // only between AMFs
 	ClassSM   Class = "SM"
 	ClassSMS  Class = "SMS"
 	ClassLPP  Class = "LPP"  // positioning, for an LMF
@@ -164,7 +164,7 @@ type N1Notification struct {
 // N1N2MessageTransfer asks an AMF to pass messages to a UE and its RAN node.
 func N1N2MessageTransfer(ctx context.Context, amf api.Peer, supi identity.SUPI, t Transfer) (result TransferResult, err error) {
 	response, err := amf.Do(ctx, sbi.Request{
-		Method: http.MethodPost, URI: Communication.Path() + "/ue-contexts/" + url.PathEscape(string(supi)) + "/n1-n2-messages",
+		Method: http.MethodPost, URI: contextPath(string(supi)) + "/n1-n2-messages",
 		Body: t, Result: &result, Rejection: new(TransferError),
 	})
 	result.URI = response.Location

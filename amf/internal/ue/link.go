@@ -1,0 +1,141 @@
+package ue
+
+import (
+	"time"
+
+	"github.com/reveille5g/reveille/amf/internal/policy"
+	"github.com/reveille5g/reveille/amf/internal/ran"
+	"github.com/reveille5g/reveille/internal/mailbox"
+	"github.com/reveille5g/reveille/pkg/aka"
+	"github.com/reveille5g/reveille/pkg/identity"
+	"github.com/reveille5g/reveille/pkg/nas"
+	"github.com/reveille5g/reveille/pkg/ngap"
+)
+
+// link is a UE's NAS signalling connection. Its timers and unfinished
+// procedures end with it.
+type link struct {
+	*ran.Connection
+	keys      accessKeys
+	context   ranContext
+	releasing bool
+	lost      bool // the connection has ended, and the event that says so is on its way
+	parting   bool // the UE has asked to be released
+	announced bool // others have been told that the UE is here
+	paged     bool
+	inherited bool // the UE came with its context from another AMF
+	// forService says that the UE came for more than registration, which starts its Service Gap.
+	forService bool
+
+	// expected is what the UE said would follow its last data, and done says that
+	// it has come, or that the SMSF has no more.
+	expected   nas.ReleaseAssistance
+	done       bool
+	linger     mailbox.Timer      // after the SMSF's last message
+	addressed  bool               // the UE has been sent a payload, which it may answer in its Service Gap
+	end        ngap.EndIndication // for the next Downlink NAS Transport
+	introduced bool               // the RAN has been told of a UE for which it has no context
+
+	hold mailbox.Timer // while something may be on its way to the UE
+	// extendedTime is the Extended Connected Time that the RAN has yet to be told.
+	extendedTime time.Duration
+	reporting    reporting
+	handed       []handed      // the latest N1 messages of other functions
+	returned     int           // of those, how many have come back and wait again
+	rrcReport    mailbox.Timer // runs while an N2 Notification is out
+	inactive     bool          // the RAN last said that the UE is in RRC Inactive
+	assistedFor  identity.TMSI // that of the RAN's assistance information
+	notification mailbox.Timer // T3565, for a session of non-3GPP access
+
+	// handover is set while the connection moves to another RAN node, or resumes.
+	handover *handover
+	source   *ran.Connection // the one before the last handover
+	kept     nas.SessionSet  // the sessions that the RAN has suspended
+	// unsettled runs after the RAN has given something back for a handover that the AMF has yet to hear of.
+	unsettled mailbox.Timer
+
+	// answer is set from a Registration or Service Request until its answer.
+	answer     *answer
+	procedure  mailbox.Generation
+	keepOpen   bool          // the UE or the network has a use for the connection after registration
+	accept     mailbox.Timer // T3550
+	accepts    completions
+	configure  mailbox.Timer // T3555
+	commands   completions
+	command    *nas.ConfigurationUpdateCommand
+	dismissed  bool          // the UE has been sent a Deregistration Request
+	deregister mailbox.Timer // T3522
+	guard      mailbox.Timer // for the RAN's responses
+}
+
+// ranContext is the state of the UE's context in the RAN node.
+type ranContext uint8
+
+const (
+	noContext ranContext = iota
+	contextRequested
+	contextEstablished
+)
+
+// Send notes a connection that has ended, so that no more requests are spent on it.
+func (l *link) Send(m ngap.Message) { l.lost = !l.Connection.Send(m) }
+
+// stop ends the link's procedures.
+func (l *link) stop() {
+	l.answer = nil
+	l.procedure.Next()
+	l.accept.Stop()
+	l.configure.Stop()
+	l.deregister.Stop()
+	l.guard.Stop()
+	l.hold.Stop()
+	l.linger.Stop()
+	l.rrcReport.Stop()
+	l.notification.Stop()
+	l.unsettled.Stop()
+	l.reporting.finish(false)
+}
+
+// ready reports whether the network may start signalling with the UE now.
+func (u *access) ready() bool {
+	l := u.link
+	return u.reachability() == policy.Connected && l.answer == nil && l.context != contextRequested && !l.dismissed && !l.lost && !l.moving()
+}
+
+func (l *link) moving() bool { return l.handover != nil || l.unsettled.Running() }
+
+// is and isTarget take a nil link.
+func (l *link) is(conn *ran.Connection) bool { return l != nil && l.Connection == conn }
+
+func (l *link) isTarget(conn *ran.Connection) bool {
+	return l != nil && l.handover != nil && l.handover.target == conn
+}
+
+// accessKeys is the chain of keys for the RAN nodes of one connection (TS 33.501 6.9.2.1).
+type accessKeys struct {
+	count uint32 // the uplink NAS COUNT that the first is derived from
+	last  ngap.SecurityContext
+	// unused is how far the UE may be behind. It can tell only eight counts apart.
+	unused int
+}
+
+// first returns KgNB or KN3IWF. The NH that follows it is never sent.
+func (k *accessKeys) first(kamf aka.KAMF, access identity.AccessType) aka.KgNB {
+	key := kamf.KgNB(k.count, access)
+	k.last, k.unused = ngap.SecurityContext{NCC: 1, NH: kamf.NextHop(key)}, 1
+	return key
+}
+
+// next returns a fresh NH for a new node. After many handovers that failed, it gives
+// the last again, which no UE has used.
+func (k *accessKeys) next(kamf aka.KAMF) ngap.SecurityContext {
+	const chainingCounts = 8
+	if k.unused < chainingCounts-1 {
+		k.last = ngap.SecurityContext{NCC: (k.last.NCC + 1) % chainingCounts, NH: kamf.NextHop(k.last.NH)}
+		k.unused++
+	}
+	return k.last
+}
+
+// used says that the UE has caught up with the last NH.
+func (k *accessKeys) used() { k.unused = 0 }
