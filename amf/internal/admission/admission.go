@@ -14,6 +14,7 @@ import (
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/api/nausf"
+	"github.com/reveille5g/reveille/internal/api/nnrf"
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
@@ -49,16 +50,17 @@ type Gate struct {
 	journal   *journal.Journal
 	mailboxes *mailbox.Group
 	ausf      api.Peer
-	amf       func(identity.GUAMI) api.Peer
+	peers     *nnrf.Directory
 	admit     func(*ran.Connection, Admitted)
 	waiting   atomic.Int64
 	outcomes  *prometheus.CounterVec
 }
 
 // NewGate returns a gate that hands each admitted UE's connection to admit.
-func NewGate(in *nf.Instance, c *config.File, ausf api.Peer, amf func(identity.GUAMI) api.Peer, admit func(*ran.Connection, Admitted)) *Gate {
+func NewGate(in *nf.Instance, c *config.File, peers *nnrf.Directory, admit func(*ran.Connection, Admitted)) *Gate {
 	g := &Gate{
-		config: c, journal: in.Journal, mailboxes: in.Mailboxes, ausf: ausf, amf: amf, admit: admit,
+		config: c, journal: in.Journal, mailboxes: in.Mailboxes, peers: peers, admit: admit,
+		ausf: peers.Peer(nnrf.Query{Type: nnrf.AUSF, Service: nausf.UEAuthentication}),
 		outcomes: in.Metrics.NewCounterVec(prometheus.CounterOpts{
 			Name: "admissions_total", Help: "Connections of UEs without a valid security context, by outcome.",
 		}, []string{"outcome"}),

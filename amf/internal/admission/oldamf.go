@@ -8,6 +8,8 @@ import (
 
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/namf"
+	"github.com/reveille5g/reveille/internal/api/nnrf"
+	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
@@ -22,7 +24,8 @@ const transferPatience = 4 * time.Second
 // oldAMF is the AMF that gave the UE its 5G-GUTI.
 type oldAMF struct {
 	api.Peer
-	ue string // how it is asked about the UE
+	party journal.Party
+	ue    string // how it is asked about the UE
 	// offered is a context that it holds ready until it is told the outcome.
 	offered *namf.UEContext
 	// doubts says that it has the UE, and did not take the request for the UE's.
@@ -35,7 +38,8 @@ func (c *candidate) askOldAMF() {
 	if c.Request.Type == nas.InitialRegistration {
 		reason = namf.InitialRegistration
 	}
-	c.old = &oldAMF{Peer: c.amf(guti.GUAMI), ue: guti.String()}
+	query := nnrf.Query{Type: nnrf.AMF, Service: namf.Communication, GUAMI: guti.GUAMI}
+	c.old = &oldAMF{Peer: c.peers.Peer(query), party: c.peers.Party(query), ue: guti.String()}
 	c.fetch(namf.ContextRequest{Reason: reason, Request: &namf.N1Container{Class: namf.ClassMM, Content: sbi.NAS(c.initial)}}, func(err error) {
 		c.old.doubts = sbi.ProblemOf(err).Cause == namf.IntegrityCheckFailed
 		if err == nil {
@@ -64,6 +68,7 @@ func (c *candidate) fetch(r namf.ContextRequest, then func(error)) {
 		}
 		if err == nil {
 			c.SUPI, old.offered = cmp.Or(c.SUPI, offer.SUPI), &offer
+			c.journal.Received(c.SUPI, old.party, "4.2.2.2.2 step 5", "UE context", "for Namf_Communication_UEContextTransfer, "+string(r.Reason))
 		}
 		if c.over {
 			c.declineContext()
@@ -150,6 +155,7 @@ func (c *candidate) declineContext() {
 
 func (c *candidate) tell(update namf.StatusUpdate, then func(namf.StatusUpdated, error)) {
 	old := c.old
+	c.journal.Sent(c.SUPI, old.party, "4.2.2.2.2 step 10", "Namf_Communication_RegistrationStatusUpdate", string(update.Status))
 	mailbox.Call(c.box, func(ctx context.Context) (namf.StatusUpdated, error) {
 		ctx, cancel := context.WithTimeout(ctx, transferPatience)
 		defer cancel()

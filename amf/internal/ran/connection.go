@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/ngap"
 )
@@ -28,6 +29,7 @@ type Closure struct {
 type Connection struct {
 	IDs    ngap.UEIDs
 	Node   identity.RANNode
+	Party  journal.Party // the node, in the journal
 	Access identity.AccessType
 	// These are from the message that opened it. Behind an N3IWF, the TAI is the node's.
 	Location         identity.Location
@@ -83,7 +85,7 @@ func (s *Server) full() bool { return s.connections.Load() >= 2*int64(s.config.A
 func (s *Server) newID() ngap.AMFUEID { return ngap.AMFUEID(s.lastID.Add(1)-1)%ngap.MaxAMFUEID + 1 }
 
 func (n *node) newConnection(d *Description, ids ngap.UEIDs, at identity.Location) *Connection {
-	c := &Connection{IDs: ids, Node: d.ID, Access: identity.Access3GPP, Location: at, RAT: d.rats[at.TAI.TAC], node: n, stream: n.streamOf(ids.RAN)}
+	c := &Connection{IDs: ids, Node: d.ID, Party: d.party(), Access: identity.Access3GPP, Location: at, RAT: d.rats[at.TAI.TAC], node: n, stream: n.streamOf(ids.RAN)}
 	if ids.NoRAN {
 		c.stream = n.streamOf(ngap.RANUEID(ids.AMF))
 	}

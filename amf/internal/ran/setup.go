@@ -9,6 +9,7 @@ import (
 
 	"github.com/reveille5g/reveille/internal/advice"
 	"github.com/reveille5g/reveille/internal/config"
+	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/ngap"
 )
@@ -21,6 +22,9 @@ type Description struct {
 	TAIs    []identity.TAI // those of this network
 	rats    map[identity.TAC]ngap.RATInformation
 }
+
+// party names the node in the journal.
+func (d *Description) party() journal.Party { return journal.RAN.Named(cmp.Or(d.Name, d.ID.String())) }
 
 // setup is NG Setup (TS 38.413 8.7.1). It also ends any UE connections.
 func (n *node) setup(m *ngap.NGSetupRequest) {

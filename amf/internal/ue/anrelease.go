@@ -25,7 +25,7 @@ const (
 
 // releaseRequest is step 1.
 func (u *access) releaseRequest(m *ngap.UEContextReleaseRequest) {
-	u.amf.journal.Received(u.SUPI, journal.RAN, "4.2.6 step 1", "UE Context Release Request", m.Cause.String())
+	u.amf.journal.Received(u.SUPI, u.link.Party, "4.2.6 step 1", "UE Context Release Request", m.Cause.String())
 	switch {
 	case m.Cause == ngap.CauseUserInactivity && u.hasWork():
 		u.amf.journal.Decided(u.SUPI, "4.2.6 step 1", "staying connected", "signalling or data for the UE is on its way")
@@ -74,7 +74,7 @@ func (u *access) release(cause ngap.Cause) {
 	command := func() {
 		if awaited--; awaited == 0 && u.link == l && l.guard.Running() {
 			l.guard.Stop()
-			u.amf.journal.Sent(u.SUPI, journal.RAN, "4.2.6 step 2", "UE Context Release Command", cause.String())
+			u.amf.journal.Sent(u.SUPI, u.link.Party, "4.2.6 step 2", "UE Context Release Command", cause.String())
 			l.Release(cause)
 		}
 	}
@@ -129,7 +129,7 @@ func (u *access) released(how ran.Closure) {
 	u.Recommended = ngap.Recommended{} // of an earlier stay
 	why := "the N2 connection was lost: " + how.Cause.String()
 	if how.Complete != nil {
-		u.amf.journal.Received(u.SUPI, journal.RAN, "4.2.6 step 4", "UE Context Release Complete", "")
+		u.amf.journal.Received(u.SUPI, u.link.Party, "4.2.6 step 4", "UE Context Release Complete", "")
 		u.releaseComplete(how.Complete)
 		why = how.Cause.String()
 	}

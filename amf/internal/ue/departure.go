@@ -11,7 +11,6 @@ import (
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/api/nudm"
-	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
@@ -37,7 +36,6 @@ func (u *UE) departing() bool { return u.offer != nil && u.offer.awaited.Running
 // transferContext is step 5.
 func (u *UE) transferContext(tmsi identity.TMSI, m *namf.ContextRequest, reply mailbox.Reply[sbi.Response]) {
 	a := u.on(m.Access)
-	u.amf.journal.Received(u.SUPI, journal.AMF, "4.2.2.2.2 step 4", "Namf_Communication_UEContextTransfer", string(m.Reason))
 	switch validated := m.Reason == namf.Validated; {
 	case !u.registered() || tmsi != 0 && tmsi != u.TMSI && tmsi != u.OldTMSI:
 		reply(sbi.Response{}, u.notRegistered())
@@ -75,7 +73,7 @@ func (u *UE) transferContext(tmsi identity.TMSI, m *namf.ContextRequest, reply m
 			reply(sbi.Response{}, sbi.Errorf(http.StatusForbidden, "UNSPECIFIED", "the UE has come back, or has gone elsewhere"))
 			return
 		}
-		u.amf.journal.Sent(u.SUPI, journal.AMF, "4.2.2.2.2 step 5", "UE context", fmt.Sprintf("sessions: %d, event subscriptions: %d", len(u.Sessions), len(u.Events)))
+		u.amf.journal.Decided(u.SUPI, "4.2.2.2.2 step 5", "context offered to another AMF", fmt.Sprintf("sessions: %d, event subscriptions: %d", len(u.Sessions), len(u.Events)))
 		reply(sbi.OK(namf.ContextResponse{Context: a.export(m.Reason)}), nil)
 	})
 }
@@ -169,7 +167,6 @@ func (s *eventSubscription) remainder() namf.EventSubscription {
 
 // updateTransfer is step 10. It reports false if the UE has been here since it was asked for.
 func (u *UE) updateTransfer(m *namf.StatusUpdate) (complete bool) {
-	u.amf.journal.Received(u.SUPI, journal.AMF, "4.2.2.2.2 step 10", "Namf_Communication_RegistrationStatusUpdate", string(m.Status))
 	switch {
 	case m.Status != namf.Transferred:
 		if u.departing() {

@@ -72,7 +72,7 @@ func (u *UE) subscribe(m namf.EventSubscription) (sbi.Response, error) {
 		return sbi.Response{}, sbi.Errorf(http.StatusServiceUnavailable, namf.RegistrationOngoing, "the UE is moving to another AMF")
 	}
 	for _, s := range u.Events {
-		if s.inherited && s.Callback == m.Callback && s.Correlation == m.Correlation {
+		if s.inherited && s.Callback == m.Callback && s.Correlation == m.Correlation && slices.EqualFunc(s.Events, m.Events, sameEvent) {
 			s.watches = nil // its consumer does not know that it has followed the UE
 		}
 	}
@@ -90,6 +90,10 @@ func (u *UE) subscribe(m namf.EventSubscription) (sbi.Response, error) {
 	u.subscriptionsChanged()
 	uri := u.amf.eventURI(s)
 	return sbi.Created(uri, namf.CreatedSubscription{Subscription: m, URI: uri, Reports: reports}), nil
+}
+
+func sameEvent(a, b namf.Event) bool {
+	return a.Type == b.Type && a.Ref == b.Ref && a.Filter == b.Filter
 }
 
 func (u *UE) newEventSubscription() *eventSubscription {

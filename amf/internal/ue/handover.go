@@ -17,7 +17,7 @@ import (
 // handoverRequired is 4.9.1.3.2 steps 1 to 8.
 func (u *access) handoverRequired(m *ngap.HandoverRequired) {
 	l := u.link
-	u.amf.journal.Received(u.SUPI, journal.RAN, "4.9.1.3.2 step 1", "Handover Required", fmt.Sprintf("from %s to %s", l.Node, m.Target.Node))
+	u.amf.journal.Received(u.SUPI, u.link.Party, "4.9.1.3.2 step 1", "Handover Required", fmt.Sprintf("from %s to %s", l.Node, m.Target.Node))
 	h := &handover{required: m}
 	var cause ngap.Cause
 	switch {
@@ -94,7 +94,7 @@ func (u *access) requestHandover(h *handover, setups []ngap.SessionSetup) {
 		h.assistedFor = u.TMSI
 	}
 	h.stage = requested
-	u.amf.journal.Sent(u.SUPI, journal.RAN, "4.9.1.3.2 step 9", "Handover Request", fmt.Sprintf("to %s, with NCC %d", h.target.Node, request.Security.NCC))
+	u.amf.journal.Sent(u.SUPI, h.target.Party, "4.9.1.3.2 step 9", "Handover Request", fmt.Sprintf("to %s, with NCC %d", h.target.Node, request.Security.NCC))
 	h.target.Send(request)
 	h.guard.Start(u.box, u.amf.config.AMF.Timers.RANResponse, func() {
 		u.targetFailed(ngap.CauseHandoverFailureInTarget, "no answer from "+h.target.Node.String(), nil)
@@ -128,7 +128,7 @@ func (u *access) fromTarget(m ngap.UEAssociated) {
 
 // handoverAcknowledged is steps 10 to 12.
 func (u *access) handoverAcknowledged(h *handover, m *ngap.HandoverRequestAcknowledge) {
-	u.amf.journal.Received(u.SUPI, journal.RAN, "4.9.1.3.2 step 10", "Handover Request Acknowledge", "")
+	u.amf.journal.Received(u.SUPI, h.target.Party, "4.9.1.3.2 step 10", "Handover Request Acknowledge", "")
 	h.guard.Stop()
 	h.stage = admitting
 	command := &ngap.HandoverCommand{Type: h.required.Type, Container: m.Container}
@@ -164,7 +164,7 @@ func (u *access) commandHandover(h *handover, m *ngap.HandoverCommand) {
 	}
 	l := u.link
 	h.stage, m.UEIDs, m.Released = executing, l.IDs, h.released
-	u.amf.journal.Sent(u.SUPI, journal.RAN, "4.9.1.3.3 step 1", "Handover Command", "")
+	u.amf.journal.Sent(u.SUPI, u.link.Party, "4.9.1.3.3 step 1", "Handover Command", "")
 	l.Send(m)
 	h.guard.Start(u.box, u.amf.config.AMF.Timers.RANResponse, func() {
 		u.targetFailed(ngap.CauseHandoverFailureInTarget, "the UE has not arrived", nil)
@@ -180,7 +180,7 @@ func (u *access) statusTransfer(m *ngap.UplinkRANStatusTransfer) {
 
 // handoverNotify is steps 5 to 14.
 func (u *access) handoverNotify(h *handover, m *ngap.HandoverNotify) {
-	u.amf.journal.Received(u.SUPI, journal.RAN, "4.9.1.3.3 step 5", "Handover Notify", "at "+h.target.Node.String())
+	u.amf.journal.Received(u.SUPI, h.target.Party, "4.9.1.3.3 step 5", "Handover Notify", "at "+h.target.Node.String())
 	u.amf.metrics.handovers.WithLabelValues("n2", "completed").Inc()
 	l := u.link
 	h.guard.Stop()

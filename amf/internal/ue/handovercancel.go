@@ -10,7 +10,7 @@ import (
 
 // handoverCancel is 4.9.1.4. The UE stays with the source.
 func (u *access) handoverCancel(m *ngap.HandoverCancel) {
-	u.amf.journal.Received(u.SUPI, journal.RAN, "4.9.1.4", "Handover Cancel", m.Cause.String())
+	u.amf.journal.Received(u.SUPI, u.link.Party, "4.9.1.4", "Handover Cancel", m.Cause.String())
 	u.endHandover("cancelled", nsmf.HandoverCancel, ngap.CauseHandoverCancelled)
 	u.link.Send(&ngap.HandoverCancelAcknowledge{UEIDs: u.link.IDs})
 }

@@ -2,7 +2,6 @@ package ue
 
 import (
 	"github.com/reveille5g/reveille/internal/api"
-	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
 )
@@ -54,7 +53,7 @@ func (u *access) notifyOnceConnected() {
 	switch l := u.link; {
 	case !u.active() || l.context != contextEstablished || l.releasing || l.rrcReport.Running():
 	case !u.amf.config.AMF.RRCReports:
-		u.amf.journal.Sent(u.SUPI, journal.RAN, "4.2.5.2 step 4", "UE Context Modification Request", "report once RRC connected")
+		u.amf.journal.Sent(u.SUPI, u.link.Party, "4.2.5.2 step 4", "UE Context Modification Request", "report once RRC connected")
 		l.Send(&ngap.UEContextModificationRequest{UEIDs: l.IDs, RRCReport: ngap.ReportOnceConnected})
 		// A RAN that does not know the request has no RRC inactive state either.
 		l.rrcReport.Start(u.box, reportPatience, u.publish)
@@ -72,12 +71,12 @@ func (u *access) rrcState(state ngap.RRCState) {
 	awaited := l.rrcReport.Running()
 	switch {
 	case state == ngap.RRCConnected && (awaited || l.inactive):
-		u.amf.journal.Received(u.SUPI, journal.RAN, "4.2.5.3 step 1b", "UE Notification", "RRC connected")
+		u.amf.journal.Received(u.SUPI, u.link.Party, "4.2.5.3 step 1b", "UE Notification", "RRC connected")
 		l.inactive = false
 		l.rrcReport.Stop()
 	case state == ngap.RRCInactive && (awaited || u.amf.config.AMF.RRCReports): // else nobody would say when that ends
 		if !l.inactive {
-			u.amf.journal.Received(u.SUPI, journal.RAN, "4.8.3", "UE Notification", "RRC inactive")
+			u.amf.journal.Received(u.SUPI, u.link.Party, "4.8.3", "UE Notification", "RRC inactive")
 		}
 		if l.inactive = true; awaited {
 			u.awaitResume()

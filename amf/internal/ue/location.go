@@ -10,7 +10,6 @@ import (
 	"github.com/reveille5g/reveille/internal/admin"
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/namf"
-	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/ngap"
@@ -111,7 +110,7 @@ func (u *access) inLADN(dnn identity.DNN) api.Presence {
 }
 
 func (u *access) requestReport(clause, why string, r ngap.LocationRequest) {
-	u.amf.journal.Sent(u.SUPI, journal.RAN, clause, "Location Reporting Control", why)
+	u.amf.journal.Sent(u.SUPI, u.link.Party, clause, "Location Reporting Control", why)
 	r.PSCell = u.amf.config.AMF.PSCellReporting && r.Event <= ngap.ReportPresence
 	u.link.Send(&ngap.LocationReportingControl{UEIDs: u.link.IDs, Request: r})
 }
@@ -204,7 +203,7 @@ var presences = map[ngap.Presence]api.Presence{ngap.PresenceIn: api.InArea, ngap
 
 // locationReport is step 2.
 func (u *access) locationReport(m *ngap.LocationReport) {
-	u.amf.journal.Received(u.SUPI, journal.RAN, "4.10 step 2", "Location Report", m.Location.TAI.String()+", "+m.Location.Cell.String())
+	u.amf.journal.Received(u.SUPI, u.link.Party, "4.10 step 2", "Location Report", m.Location.TAI.String()+", "+m.Location.Cell.String())
 	u.locate(m.Location)
 	// A RAN that has not reached the UE gives its last known location.
 	stale := !m.LocatedAt.IsZero() && time.Since(m.LocatedAt) > clockSkew

@@ -3,7 +3,6 @@ package ue
 import (
 	"github.com/reveille5g/reveille/amf/internal/ran"
 	"github.com/reveille5g/reveille/internal/api"
-	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/pkg/ngap"
 )
 
@@ -62,7 +61,7 @@ func (u *access) receive(m ngap.UEAssociated) {
 	case *ngap.InitialContextSetupFailure:
 		u.contextSetupFailure(m)
 	case *ngap.PDUSessionResourceSetupResponse:
-		u.amf.journal.Received(u.SUPI, journal.RAN, "4.2.3.2 step 14", "PDU Session Resource Setup Response", "")
+		u.amf.journal.Received(u.SUPI, u.link.Party, "4.2.3.2 step 14", "PDU Session Resource Setup Response", "")
 		u.locate(m.Location)
 		u.setupResponse(m.Sessions, m.Failed)
 	case *ngap.PDUSessionResourceModifyResponse:

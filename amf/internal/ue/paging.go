@@ -9,7 +9,6 @@ import (
 	"github.com/reveille5g/reveille/amf/internal/ran"
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/config"
-	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/ngap"
@@ -111,7 +110,7 @@ func (u *access) pagingAttempt() {
 	u.amf.metrics.pagingAttempts.WithLabelValues(p.strategy, string(attempt.Area)).Inc()
 	m, scope := u.pagingMessage(), u.scope(attempt.Area)
 	targets := u.amf.n2.Targets(scope)
-	u.amf.journal.Sent(u.SUPI, journal.RAN, "4.2.3.3 step 4b", "Paging", p.describe(&m, attempt.Area, len(targets)))
+	u.amf.journal.Sent(u.SUPI, targets.Party(), "4.2.3.3 step 4b", "Paging", p.describe(&m, attempt.Area, len(targets)))
 	for _, tmsi := range []identity.TMSI{u.OldTMSI, u.TMSI} {
 		if tmsi != 0 {
 			m.STMSI = u.guti(tmsi).STMSI()

@@ -33,7 +33,7 @@ func (u *access) expectHandover(cause ngap.Cause) {
 
 // pathSwitchRequest is step 1b.
 func (u *access) pathSwitchRequest(from, to *ran.Connection, m *ngap.PathSwitchRequest) {
-	u.amf.journal.Received(u.SUPI, journal.RAN, "4.9.1.2.2 step 1b", "Path Switch Request", fmt.Sprintf("from %s to %s", from.Node, to.Node))
+	u.amf.journal.Received(u.SUPI, to.Party, "4.9.1.2.2 step 1b", "Path Switch Request", fmt.Sprintf("from %s to %s", from.Node, to.Node))
 	h := &handover{stage: switching}
 	l, refusal := u.link, ""
 	switch {
@@ -140,7 +140,7 @@ func (u *access) acknowledgeSwitch(m *ngap.PathSwitchRequest, ack *ngap.PathSwit
 	ack.CoverageRestricted, ack.ExtendedConnectedTime = u.coverageRestriction() == nas.CoverageRestricted, l.takeExtendedTime()
 	ack.Assistance, ack.RRCReport = u.takeAssistance()
 	u.amf.metrics.handovers.WithLabelValues("xn", "completed").Inc()
-	u.amf.journal.Sent(u.SUPI, journal.RAN, "4.9.1.2.2 step 7", "Path Switch Request Acknowledge", fmt.Sprintf("NCC %d", ack.Security.NCC))
+	u.amf.journal.Sent(u.SUPI, u.link.Party, "4.9.1.2.2 step 7", "Path Switch Request Acknowledge", fmt.Sprintf("NCC %d", ack.Security.NCC))
 	if l.Send(ack); resumed {
 		u.resumed()
 	}

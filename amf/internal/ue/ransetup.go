@@ -39,12 +39,12 @@ func (u *access) sendToRAN(m nas.Message, setups []setup) {
 	}
 	switch {
 	case l.context == noContext && (l.ContextRequested && !l.parting || len(items) > 0 || m == nil):
-		u.amf.journal.Sent(u.SUPI, journal.RAN, "4.2.3.2 step 12", "Initial Context Setup Request", carrying)
+		u.amf.journal.Sent(u.SUPI, u.link.Party, "4.2.3.2 step 12", "Initial Context Setup Request", carrying)
 		l.context = contextRequested
 		l.Hold(u.UE)
 		l.Send(u.contextSetupRequest(pdu, items))
 	case len(items) > 0:
-		u.amf.journal.Sent(u.SUPI, journal.RAN, "4.2.3.2 step 12", "PDU Session Resource Setup Request", carrying)
+		u.amf.journal.Sent(u.SUPI, u.link.Party, "4.2.3.2 step 12", "PDU Session Resource Setup Request", carrying)
 		l.Send(&ngap.PDUSessionResourceSetupRequest{UEIDs: l.IDs, NAS: pdu, Sessions: items, AMBR: u.ambr()})
 	default:
 		if _, ok := m.(*nas.ServiceAccept); ok { // any other message has its own entry
@@ -80,7 +80,7 @@ func (u *access) contextSetupResponse(m *ngap.InitialContextSetupResponse) {
 		u.link.Refuse(m)
 		return
 	}
-	u.amf.journal.Received(u.SUPI, journal.RAN, "4.2.3.2 step 14", "Initial Context Setup Response", "")
+	u.amf.journal.Received(u.SUPI, u.link.Party, "4.2.3.2 step 14", "Initial Context Setup Response", "")
 	u.link.context = contextEstablished
 	u.setupResponse(m.Sessions, m.Failed)
 	u.deliverPending()

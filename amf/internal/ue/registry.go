@@ -11,8 +11,6 @@ import (
 	"github.com/reveille5g/reveille/amf/internal/admission"
 	"github.com/reveille5g/reveille/amf/internal/ran"
 	"github.com/reveille5g/reveille/internal/api"
-	"github.com/reveille5g/reveille/internal/api/namf"
-	"github.com/reveille5g/reveille/internal/api/nausf"
 	"github.com/reveille5g/reveille/internal/api/nnrf"
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/journal"
@@ -47,16 +45,12 @@ func NewRegistry(in *nf.Instance, c *config.File, n2 *ran.Server, peers *nnrf.Di
 	}
 	in.Metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "ues_paged", Help: "UEs that are being paged."}, func() float64 { return float64(r.paging.Load()) })
 	r.serial.Store(uint64(random()) << 24) // nor again after a restart
-	r.gate = admission.NewGate(in, c, r.peer(nnrf.AUSF, nausf.UEAuthentication), r.otherAMF, r.admitted)
+	r.gate = admission.NewGate(in, c, peers, r.admitted)
 	return r
 }
 
 func (r *Registry) peer(t nnrf.NFType, s api.Service) api.Peer {
 	return r.peers.Peer(nnrf.Query{Type: t, Service: s})
-}
-
-func (r *Registry) otherAMF(id identity.GUAMI) api.Peer {
-	return r.peers.Peer(nnrf.Query{Type: nnrf.AMF, Service: namf.Communication, GUAMI: id})
 }
 
 // FindGUTI returns the UE that has the 5G-GUTI, or nil.

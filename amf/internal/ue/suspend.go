@@ -13,7 +13,7 @@ import (
 // suspendRequest has the UPFs buffer before the RAN is answered, as a release does.
 func (u *access) suspendRequest(m *ngap.UEContextSuspendRequest) {
 	l := u.link
-	u.amf.journal.Received(u.SUPI, journal.RAN, "4.8.1.2 step 1", "UE Context Suspend Request", "")
+	u.amf.journal.Received(u.SUPI, u.link.Party, "4.8.1.2 step 1", "UE Context Suspend Request", "")
 	if cause, why := u.suspendRefusal(); cause != 0 {
 		u.amf.metrics.suspensions.WithLabelValues("refused").Inc()
 		u.amf.journal.Failed(u.SUPI, "4.8.1.2 step 5", "UE Context Suspend Failure", why)
@@ -27,7 +27,7 @@ func (u *access) suspendRequest(m *ngap.UEContextSuspendRequest) {
 	suspend := func() {
 		if u.link == l && l.Connection == conn { // else a path switch has been refused meanwhile
 			u.amf.metrics.suspensions.WithLabelValues("suspended").Inc()
-			u.amf.journal.Sent(u.SUPI, journal.RAN, "4.8.1.2 step 5", "UE Context Suspend Response", "")
+			u.amf.journal.Sent(u.SUPI, u.link.Party, "4.8.1.2 step 5", "UE Context Suspend Response", "")
 			l.Send(&ngap.UEContextSuspendResponse{UEIDs: l.IDs})
 			u.leaveLink()
 			u.suspended = l
@@ -114,7 +114,7 @@ func (u *access) resume(cause ngap.EstablishmentCause) *link {
 
 // resumeRequest is steps 4a to 7.
 func (u *access) resumeRequest(m *ngap.UEContextResumeRequest) {
-	u.amf.journal.Received(u.SUPI, journal.RAN, "4.8.2.3 step 4a", "UE Context Resume Request", "")
+	u.amf.journal.Received(u.SUPI, u.suspended.Party, "4.8.2.3 step 4a", "UE Context Resume Request", "")
 	u.suspended.Location = u.Location // the request does not say, and the UE may have moved since it connected
 	l, h := u.resume(m.ResumeCause), &handover{stage: resuming}
 	l.handover = h
@@ -159,7 +159,7 @@ func (u *access) answerResume(m *ngap.UEContextResumeResponse, failed bool, gone
 	}
 	u.holdConnection()
 	m.ExtendedConnectedTime = l.takeExtendedTime()
-	u.amf.journal.Sent(u.SUPI, journal.RAN, "4.8.2.3 step 8", "UE Context Resume Response", "")
+	u.amf.journal.Sent(u.SUPI, u.link.Party, "4.8.2.3 step 8", "UE Context Resume Response", "")
 	l.Send(m)
 	u.resumed()
 	u.deliverPending()
