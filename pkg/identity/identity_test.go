@@ -2,6 +2,7 @@ package identity
 
 import (
 	"encoding/json"
+	"strings"
 	"testing"
 )
 
@@ -46,6 +47,25 @@ func TestSUCI(t *testing.T) {
 	} {
 		if s, err := ParseSUCI(text); (err == nil) != valid || valid && s.String() != text {
 			t.Errorf("%s: got %s, %v", text, s, err)
+		}
+	}
+}
+
+func TestParseGUTI(t *testing.T) {
+	amf := AMFID{Region: 2, Set: 1}
+	for text, want := range map[string]GUTI{
+		"5g-guti-99970020040c0000287":   {GUAMI{PLMN{"999", "70"}, amf}, 0xc0000287},
+		"5g-guti-3100100200400000000A":  {GUAMI{PLMN{"310", "010"}, amf}, 10},
+		"5g-guti-9997020040c0000287":    {},
+		"5g-guti-9997000020040c0000287": {},
+		"5g-guti-9997a020040c0000287":   {},
+		"5g-guti-99970020040c000028g":   {},
+		"5g-guti-":                      {},
+		"99970020040c0000287":           {},
+	} {
+		got, err := ParseGUTI(text)
+		if got != want || (err != nil) != (want == GUTI{}) || err == nil && got.String() != strings.ToLower(text) {
+			t.Errorf("%s: got %s, %v", text, got, err)
 		}
 	}
 }

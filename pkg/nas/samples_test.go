@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -29,7 +30,7 @@ type sample struct {
 }
 
 func samples() []sample {
-	return append(append(append(mmSamples(), controlPlaneSamples()...), pagingSamples()...), smSamples()...)
+	return slices.Concat(mmSamples(), controlPlaneSamples(), pagingSamples(), smSamples(), mobilitySamples())
 }
 
 func labGUTI(mnc string) identity.GUTI {

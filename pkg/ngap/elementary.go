@@ -195,7 +195,10 @@ func number[N unsigned](c *coder, n *N, least, most int64) {
 	switch {
 	case c.err != nil:
 	case c.reading:
-		v, c.err = c.per.ReadInteger(false, &least, &most)
+		// The library lets through whatever fits the width of the encoding.
+		if v, c.err = c.per.ReadInteger(false, &least, &most); v < least || v > most {
+			c.outOfRange("the number", v)
+		}
 	default:
 		c.err = c.per.WriteInteger(v, false, &least, &most)
 	}

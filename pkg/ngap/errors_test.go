@@ -83,6 +83,9 @@ func TestTolerated(t *testing.T) {
 func TestClause10(t *testing.T) {
 	uplink, setup := &UplinkNASTransport{ue, registrationComplete, nrCell}, setupRequest(node(identity.GNB, 1, 32))
 	context := &InitialContextSetupRequest{UEIDs: ue, GUAMI: amfID, AllowedNSSAI: []identity.SNSSAI{embb}}
+	handover := &HandoverRequest{
+		AMF: ue.AMF, Cause: CauseTimeCriticalHandover, Sessions: []SessionSetup{{ID: 5}}, AllowedNSSAI: context.AllowedNSSAI, GUAMI: amfID,
+	}
 	inUplink := func(ies ...IEDiagnostic) Diagnostics {
 		return Diagnostics{&Procedure{46, InitiatingMessage, Ignore}, ies}
 	}
@@ -106,6 +109,11 @@ func TestClause10(t *testing.T) {
 		{"10.3.4.2 configuration", edit(&RANConfigurationUpdate{}, add(futureID, Reject)), &RANConfigurationUpdateFailure{Cause: rejected, Diagnostics: unknown}},
 		{"10.3.4.2 context setup", edit(context, add(futureID, Reject)), &InitialContextSetupFailure{UEIDs: ue, Cause: rejected, Diagnostics: unknown}},
 		{"10.3.4.2 context change", edit(&UEContextModificationRequest{UEIDs: ue}, add(futureID, Reject)), &UEContextModificationFailure{ue, rejected, unknown}},
+		{"10.3.4.2 suspend", edit(&UEContextSuspendRequest{UEIDs: ue}, add(futureID, Reject)), &UEContextSuspendFailure{ue, rejected, unknown}},
+		{"10.3.4.2 resume", edit(&UEContextResumeRequest{UEIDs: ue, ResumeCause: RRCMOData}, add(futureID, Reject)), &UEContextResumeFailure{ue, rejected, unknown}},
+		{"10.3.4.2 handover, at the source", edit(handoverRequired(), add(futureID, Reject)), &HandoverPreparationFailure{UEIDs: ue, Cause: rejected, Diagnostics: unknown}},
+		{"10.3.4.2 handover, at the target", edit(handover, add(futureID, Reject)),
+			&HandoverFailure{UEIDs: UEIDs{AMF: ue.AMF, NoRAN: true}, Cause: rejected, Diagnostics: unknown}},
 		{"10.3.4.2 response", edit(&UEContextReleaseComplete{UEIDs: ue}, add(futureID, Reject)), nil},
 		{"10.3.5 missing", edit(uplink, remove(ie.ProtocolIEIDNASPDU)), &ErrorIndication{&ue, rejected, inUplink(IEDiagnostic{38, Reject, true})}},
 		{"10.3.5 too little for the failure message", edit(context, remove(ie.ProtocolIEIDRANUENGAPID)),

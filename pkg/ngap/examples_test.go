@@ -1,7 +1,9 @@
 package ngap
 
 import (
+	"maps"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -59,7 +61,7 @@ func carrying(id identity.PDUSessionID, t Transfer) []SessionTransfer {
 
 func transferExamples() map[string]Transfer {
 	noResources := []FlowCause{{2, CauseRadioResourcesNotAvailable}}
-	return map[string]Transfer{
+	all := map[string]Transfer{
 		"setup":               &SetupRequestTransfer{AMBR: rates, Uplink: v4Tunnel, Type: identity.IPv4v6, Flows: []Flow{bestEffort, voice}},
 		"setup dual":          &SetupRequestTransfer{Uplink: dual, Type: identity.Ethernet, Flows: []Flow{voice}},
 		"set up":              &SetupResponseTransfer{Downlink: v6Tunnel, Accepted: []qos.QFI{1, 63}, Failed: noResources},
@@ -75,6 +77,8 @@ func transferExamples() map[string]Transfer {
 		"notify":              &NotifyTransfer{Flows: []FlowNotification{{63, false}, {3, true}}, Released: noResources},
 		"notify released":     &NotifyReleasedTransfer{Cause: CauseReleaseDueToPreEmption},
 	}
+	maps.Copy(all, mobilityTransfers())
+	return all
 }
 
 func setupRequest(node identity.RANNode) *NGSetupRequest {
@@ -93,7 +97,7 @@ func examples() []example {
 	withMNC := func(mnc string) Message {
 		return &RANConfigurationUpdate{Node: identity.RANNode{PLMN: identity.PLMN{MCC: "310", MNC: mnc}, Bits: 32}}
 	}
-	return append(append(pagingExamples(), ciotExamples()...), []example{
+	return slices.Concat(pagingExamples(), ciotExamples(), mobilityExamples(), []example{
 		{"gNB", &NGSetupRequest{Node: node(identity.GNB, 0x80000001, 32), NodeName: "gnb-1", TAs: tas, DefaultPagingDRX: DRX128},
 			"gNB_ID=80000001 RANNodeName=gnb-1 tAC=1,2 sST=01,03,01 sD=00000a PagingDRX=2 pLMNIdentity=99f907,99f907,99f907"},
 		{"gNB of 22 bits", setupRequest(node(identity.GNB, 0x200001, 22)), "gNB_ID=800004"},
@@ -175,5 +179,5 @@ func examples() []example {
 			"qosFlowIdentifier=63,3,2 notificationCause=1,0 radioNetwork=22,46"},
 
 		{"", &Unsupported{Procedure{Code: 43}, &ue}, "procedureCode=43 AMF_UE_NGAP_ID=7"},
-	}...)
+	})
 }

@@ -71,7 +71,11 @@ func extendAll(criticality Criticality, count *int) func(string, reflect.Value) 
 func TestUnknownExtensionsAreIgnoredEverywhere(t *testing.T) {
 	extended := 0
 	for _, e := range examples() {
-		if _, ok := e.message.(*Unsupported); !ok && !strings.HasSuffix(e.name, "ng-eNB") {
+		switch e.message.(type) {
+		case *Unsupported, *UplinkRANStatusTransfer, *DownlinkRANStatusTransfer:
+			continue // a status container keeps its extensions, for the target
+		}
+		if !strings.HasSuffix(e.name, "ng-eNB") {
 			wantParsed(t, rewrite(must(Marshal(e.message)), extendAll(Ignore, &extended)), e.message)
 		}
 	}
@@ -168,9 +172,6 @@ func TestUnmodelledComponentsAreSkipped(t *testing.T) {
 			{QosFlowIdentifier: &ie.QosFlowIdentifier{Value: 7}, QosFlowMappingIndication: new(aper.Enumerated(1))},
 		}},
 	}}}}
-	security := &ie.SecurityResult{
-		IntegrityProtectionResult: &ie.IntegrityProtectionResult{Value: 1}, ConfidentialityProtectionResult: &ie.ConfidentialityProtectionResult{Value: 1},
-	}
 	qosDetails := fill(&ie.ERABID{Value: 5}, &ie.PriorityLevelQos{Value: 9}, &ie.AveragingWindow{Value: 2000}, &ie.MaximumDataBurstVolume{Value: 5000},
 		&ie.ReflectiveQosAttribute{}, &ie.AdditionalQosFlowInformation{}, &ie.NotificationControl{}, &ie.PacketLossRate{Value: 10})
 	for _, c := range []struct {
@@ -180,7 +181,7 @@ func TestUnmodelledComponentsAreSkipped(t *testing.T) {
 	}{
 		{"setup", &ie.PDUSessionResourceSetupRequestTransfer{}, qosDetails},
 		{"modify", &ie.PDUSessionResourceModifyRequestTransfer{}, qosDetails},
-		{"set up", &ie.PDUSessionResourceSetupResponseTransfer{}, fill(extraTunnels, security)},
+		{"set up", &ie.PDUSessionResourceSetupResponseTransfer{}, fill(extraTunnels)},
 		{"modified", &ie.PDUSessionResourceModifyResponseTransfer{}, fill(extraTunnels, theirTunnel)},
 	} {
 		want := transferExamples()[c.name]
