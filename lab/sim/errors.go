@@ -23,6 +23,7 @@ var (
 	ErrConnectionLost = errors.New("the connection ended before the network answered")
 	ErrServiceGap     = errors.New("the UE's service gap has not ended")
 	ErrNotSupported   = errors.New("the UE and the network have not agreed on the feature")
+	ErrCancelled      = errors.New("the source cancelled the handover")
 	ErrQueueFull      = errors.New("the uplink queue is full")
 )
 
@@ -66,14 +67,20 @@ func isReject(err error) bool {
 	return ok
 }
 
-// FailureError is the AMF's refusal of NG Setup or RAN Configuration Update.
+// FailureError is the refusal of a gNB's request: NG Setup, RAN Configuration
+// Update, a handover, a path switch or a suspension.
 type FailureError struct {
-	Message    ngap.Message
+	Message    ngap.Message // nil if it is the target of an Xn handover that refused
 	Cause      ngap.Cause
 	TimeToWait time.Duration // zero if none was given
 }
 
-func (e *FailureError) Error() string { return fmt.Sprintf("%s: %s", ngap.Name(e.Message), e.Cause) }
+func (e *FailureError) Error() string {
+	if e.Message == nil {
+		return fmt.Sprint("the target refused: ", e.Cause)
+	}
+	return fmt.Sprintf("%s: %s", ngap.Name(e.Message), e.Cause)
+}
 
 // valueOf returns an optional IE's value, or zero.
 func valueOf[T any](p *T) (v T) {

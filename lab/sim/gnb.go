@@ -24,9 +24,19 @@ type GNBConfig struct {
 	Areas   []TrackingArea // TAC 1 by default
 	Address netip.Addr     // its own, on N2 and N3
 	AMF     netip.AddrPort
+	// N3IWF makes it the N2 and N3 side of an N3IWF, whose ID has 16 bits. Its
+	// UEs are on non-3GPP access.
+	N3IWF bool
 	// Inactivity is how long a connection may carry nothing before the gNB asks
 	// for its release. Zero is for ever.
 	Inactivity time.Duration
+	// SuspendOnInactivity and InactiveOnInactivity have it suspend the connection
+	// instead, or else move the UE to RRC inactive, where the core allows that.
+	SuspendOnInactivity, InactiveOnInactivity bool
+	// NoIntegrity and NoCiphering are protections of the user plane that it lacks.
+	NoIntegrity, NoCiphering bool
+	// NoRedundancy has it pass over the second tunnel of redundant transmission.
+	NoRedundancy bool
 	// NoContextRequest leaves UE Context Request out of Initial UE Message, as
 	// the gNB always does for a UE that prefers or can only use the control plane.
 	NoContextRequest bool
@@ -56,7 +66,7 @@ func (a TrackingArea) technology() edrx.RAT {
 	return edrx.NR
 }
 
-// GNB is a simulated gNB.
+// GNB is a simulated gNB, ng-eNB or N3IWF. Those of one AMF have Xn between them.
 type GNB struct {
 	radio  *Radio
 	config GNBConfig        // never changes: see areas
@@ -73,6 +83,8 @@ type GNB struct {
 	connections map[ngap.RANUEID]*connection
 	byAMFID     map[ngap.AMFUEID]*connection
 	retrievals  map[identity.STMSI]*retrieval
+	expected    map[string]*handover // over N2, by the source's container
+	retired     int                  // of the connections
 	lastRANID   ngap.RANUEID
 	lastReset   ngap.RANUEID // the last connection before the latest whole reset
 	ended       fifo[ending]
@@ -83,6 +95,7 @@ type GNB struct {
 	echo     echo
 
 	refusal       Refusal
+	broken        Path
 	releaseReport ReleaseReport
 	counters      GNBCounters
 	hook          func(NGAPEvent) Verdict
@@ -104,6 +117,7 @@ func (r *Radio) AddGNB(c GNBConfig) (*GNB, error) {
 		connections: map[ngap.RANUEID]*connection{},
 		byAMFID:     map[ngap.AMFUEID]*connection{},
 		retrievals:  map[identity.STMSI]*retrieval{},
+		expected:    map[string]*handover{},
 		tunnels:     map[identity.TEID]*resource{},
 	}
 	err = r.do(func() error {
@@ -111,7 +125,9 @@ func (r *Radio) AddGNB(c GNBConfig) (*GNB, error) {
 		c.Name = cmp.Or(c.Name, fmt.Sprint("gnb-", c.ID))
 		c.PLMN = cmp.Or(c.PLMN, identity.PLMN{MCC: "999", MNC: "70"})
 		g.config, g.node = c, identity.RANNode{PLMN: c.PLMN, Kind: identity.GNB, ID: c.ID, Bits: 32}
-		if !slices.ContainsFunc(g.areas, func(a TrackingArea) bool { return a.technology() == edrx.NR }) {
+		if c.N3IWF {
+			g.node.Kind, g.node.Bits = identity.N3IWF, 16
+		} else if !slices.ContainsFunc(g.areas, func(a TrackingArea) bool { return a.technology() == edrx.NR }) {
 			g.node.Kind, g.node.Bits = identity.NgENB, 20
 		}
 		if _, err := ngap.Marshal(g.setupRequest()); err != nil {
@@ -148,6 +164,15 @@ func indexOf(areas []TrackingArea, tac identity.TAC) int {
 // Node returns the gNB's global ID. One whose cells are all E-UTRA is an ng-eNB.
 func (g *GNB) Node() identity.RANNode { return g.node }
 
+func (g *GNB) access() identity.AccessType {
+	if g.config.N3IWF {
+		return identity.AccessNon3GPP
+	}
+	return identity.Access3GPP
+}
+
+func (g *GNB) hasXnWith(other *GNB) bool { return g.config.AMF == other.config.AMF }
+
 // Cell returns the gNB's cell in a tracking area.
 func (g *GNB) Cell(tac identity.TAC) (_ identity.Location, err error) {
 	var c cell
@@ -166,6 +191,10 @@ func (g *GNB) cellIn(tac identity.TAC) (cell, error) {
 	if i < 0 {
 		return cell{}, fmt.Errorf("%s has no cell in TAC %d", g.config.Name, tac)
 	}
+	tai := identity.TAI{PLMN: g.config.PLMN, TAC: tac}
+	if g.config.N3IWF { // its UEs are behind one NAT, at an address for documentation
+		return cell{identity.Location{TAI: tai, Non3GPP: netip.MustParseAddrPort("192.0.2.1:4500")}, edrx.NR}, nil
+	}
 	// A cell identity is the node's ID, followed by the cell's number.
 	rat, allBits, cellBits := g.areas[i].technology(), 36, 4
 	if rat != edrx.NR {
@@ -173,7 +202,7 @@ func (g *GNB) cellIn(tac identity.TAC) (cell, error) {
 	}
 	id := (uint64(g.config.ID)<<cellBits | uint64(i%(1<<cellBits))) % (1 << allBits)
 	return cell{identity.Location{
-		TAI:  identity.TAI{PLMN: g.config.PLMN, TAC: tac},
+		TAI:  tai,
 		Cell: identity.Cell{PLMN: g.config.PLMN, ID: id, EUTRA: rat != edrx.NR},
 	}, rat}, nil
 }
@@ -182,7 +211,7 @@ func (g *GNB) cellIn(tac identity.TAC) (cell, error) {
 type GNBState struct {
 	Connected   bool                 // NG Setup has succeeded on the present association
 	AMF         ngap.NGSetupResponse // while Connected
-	Connections int                  // UE-associated ones, even those that their UE has left
+	Connections int                  // UE-associated ones, even those that are suspended or that their UE has left
 	Tunnels     int
 	GNBCounters
 }
@@ -193,7 +222,13 @@ type GNBCounters struct {
 	// MissedPages is those for a UE in one of its cells that was not listening,
 	// because of MICO mode or eDRX.
 	MissedPages int
-	EndMarkers  int
+	EndMarkers  int // received on any tunnel
+	// Switchovers is the sessions for which, as a target, it got the End Marker
+	// through the source, and MissedEndMarkers those for which it gave up waiting.
+	Switchovers, MissedEndMarkers int
+	Forwarded                     int // downlink packets passed on to a target
+	StatusTransfers               int // Downlink RAN Status Transfers received
+	Eliminated                    int // second copies of downlink packets
 	// UnknownTunnel is the downlink packets that came for no tunnel, and were
 	// answered with an Error Indication.
 	UnknownTunnel int
@@ -215,7 +250,7 @@ func (g *GNB) Wait(ctx context.Context, holds func(GNBState) bool) (GNBState, er
 }
 
 func (g *GNB) snapshot() GNBState {
-	return GNBState{g.amf != nil, valueOf(g.amf), len(g.connections), len(g.tunnels), g.counters}
+	return GNBState{g.amf != nil, valueOf(g.amf), len(g.connections) - g.retired, len(g.tunnels), g.counters}
 }
 
 // changed tells the watchers, once the present step is over.

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"time"
 
-	"github.com/reveille5g/reveille/pkg/aka"
 	"github.com/reveille5g/reveille/pkg/edrx"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
@@ -15,9 +14,12 @@ const (
 	// answerTimeout is how long a gNB waits for the answer to an interface
 	// management message or an Initial UE Message.
 	answerTimeout = time.Minute
+	// stepTimeout is how long it waits for the core in a handover, a suspension or
+	// a resume.
+	stepTimeout = 15 * time.Second
 	// maxHeld is how many messages of a connection may wait for the AMF's
-	// identifier.
-	maxHeld = 16
+	// identifier, or for the UE.
+	maxHeld = 64
 )
 
 // connection is a UE's RRC connection together with its UE-associated logical
@@ -33,46 +35,62 @@ type connection struct {
 	held       []func()               // what cannot be sent without the AMF's identifier
 	unanswered *timer
 
-	// What the UE knows, and the gNB judges the core by.
-	secured    bool // NAS messages are exchanged securely (TS 24.501 4.4.2.5)
-	key        *accessKey
-	originated bool // the UE opened it for data or signalling of its own
-
-	hasContext    bool // Initial Context Setup has succeeded
+	ueContext
 	contextFailed bool
 	resources     map[identity.PDUSessionID]*resource
-	requested     nas.SessionSet // every session that the core has tried to set up
 
-	told     RANContext
-	reported bool // the AMF has been sent the radio capability
+	handover  *handover // that takes the UE away
+	cancelled *handover // until the AMF has acknowledged that
+	arrival   *handover // that brings it here, until that is over
+	vacated   bool      // the UE has set off for the target
+	paused    bool      // the UE sends nothing until the step under way is over
+	resting
 
 	lastActivity time.Time
 	keepUntil    time.Time // the end of the Extended Connected Time
 	inactivity   *timer
 	releasing    bool // the gNB has asked for the release
 	insisting    *timer
-	ended        bool
-	onEnd        []func(error)
+	// retired means that only a message from the AMF that is still on its way can
+	// concern it.
+	retired bool
+	ended   bool
+	onEnd   []func(error)
 }
 
-// accessKey is the KgNB that a UE has derived, and from which uplink NAS COUNT.
-type accessKey struct {
-	kgnb  aka.KgNB
-	count uint32
+// ueContext is the part of a connection that follows its UE to another gNB.
+type ueContext struct {
+	// What the UE knows, and the gNB judges the core by.
+	secured    bool // NAS messages are exchanged securely (TS 24.501 4.4.2.5)
+	key        *accessKey
+	chain      keyChain
+	originated bool         // the UE opened it for data or signalling of its own
+	uplinkHeld fifo[[]byte] // NAS messages that wait for the UE to be on the air
+
+	hasContext bool           // Initial Context Setup has succeeded
+	requested  nas.SessionSet // every session that the core has tried to set up
+	told       RANContext
+	reported   bool // the AMF has been sent the radio capability
+}
+
+func (g *GNB) newConnection(u *UE, location identity.Location) *connection {
+	g.lastRANID++
+	id := g.lastRANID
+	c := &connection{
+		gnb: g, ue: u, ids: ngap.UEIDs{RAN: id, NoAMF: true}, stream: g.streamFor(id), location: location,
+		resources: map[identity.PDUSessionID]*resource{},
+	}
+	g.connections[id] = c
+	g.changed()
+	return c
 }
 
 // open makes a connection, which its first NAS message will announce.
 func (g *GNB) open(u *UE, cause ngap.EstablishmentCause, stmsi *identity.STMSI) *connection {
-	g.lastRANID++
-	id := g.lastRANID
-	c := &connection{
-		gnb: g, ue: u, ids: ngap.UEIDs{RAN: id, NoAMF: true}, stream: g.streamFor(id), location: u.location,
-		initial:   &ngap.InitialUEMessage{RAN: id, EstablishmentCause: cause, STMSI: stmsi},
-		resources: map[identity.PDUSessionID]*resource{},
-	}
-	c.initial.ContextRequested = !g.config.NoContextRequest && !u.config.CIoT.needsNoContext()
+	c := g.newConnection(u, u.location)
+	c.initial = &ngap.InitialUEMessage{RAN: c.ids.RAN, EstablishmentCause: cause, STMSI: stmsi}
+	c.initial.ContextRequested = !g.config.NoContextRequest && !u.needsNoContext()
 	c.initial.LTEM = u.config.LTEM && u.rat == edrx.WBEUTRA
-	g.connections[id] = c
 	g.radio.timers.start(&c.unanswered, answerTimeout, func() { c.end(false) })
 	return c
 }
@@ -110,24 +128,84 @@ func (c *connection) send(m ngap.Message) {
 // reachable reports whether the UE is still on the connection.
 func (c *connection) reachable() bool { return c.ue.connection == c }
 
+func (c *connection) carriesUplink() bool { return !c.paused && !c.inactive && !c.suspended }
+
+// obstacle returns why the core cannot have something done with the UE, or zero.
+func (c *connection) obstacle() ngap.Cause {
+	switch {
+	case c.handover != nil && c.handover.N2:
+		return ngap.CauseNGIntraSystemHandoverTriggered
+	case c.handover != nil:
+		return ngap.CauseXnHandoverTriggered
+	case c.unanswering:
+		return ngap.CauseUEInRRCInactiveStateNotReachable
+	case !c.reachable():
+		return ngap.CauseRadioConnectionWithUELost
+	}
+	return 0
+}
+
+// unpause lets the UE send again.
+func (c *connection) unpause() {
+	held := c.uplinkHeld
+	c.paused, c.uplinkHeld = false, nil
+	for _, pdu := range held {
+		c.uplinkNAS(pdu)
+	}
+	c.markActivity()
+	c.watchInactivity(c.gnb.config.Inactivity)
+	c.ue.stir()
+}
+
+// retire gives up a connection for which the AMF owes no release. For a while it
+// still refuses what was sent to it, so that no NAS message is lost unreported.
+func (c *connection) retire() {
+	if c.ended || c.retired {
+		return
+	}
+	c.retired = true
+	c.gnb.retired++
+	c.vacate(false)
+	c.gnb.radio.timers.start(&c.unanswered, stepTimeout, func() { c.end(false) })
+}
+
 // end removes the connection, on the AMF's command or locally.
 func (c *connection) end(commanded bool) {
 	g := c.gnb
 	c.ended = true
 	delete(g.connections, c.ids.RAN)
-	if !c.ids.NoAMF {
+	if g.byAMFID[c.ids.AMF] == c {
 		delete(g.byAMFID, c.ids.AMF)
 	}
-	g.ended.keep(ending{c.ids, commanded}, maxEndings)
-	for _, r := range c.resources {
-		c.remove(r)
+	if c.retired {
+		g.retired--
 	}
-	g.radio.timers.stop(&c.unanswered)
-	g.radio.timers.stop(&c.inactivity)
-	g.radio.timers.stop(&c.insisting)
+	g.ended.keep(ending{c.ids, commanded}, maxEndings)
+	c.vacate(commanded)
+}
+
+// vacate frees all that a connection holds, and tells those who depend on it.
+func (c *connection) vacate(commanded bool) {
+	for _, id := range c.activeSessions() {
+		c.remove(c.resources[id])
+	}
+	for _, slot := range []**timer{&c.unanswered, &c.inactivity, &c.insisting, &c.ranPaging, &c.periodic} {
+		c.gnb.radio.timers.stop(slot)
+	}
 	if c.reachable() {
 		c.ue.onRelease(commanded, commanded && !c.releasing)
 	}
+	if c.ue.suspended == c {
+		c.ue.suspended = nil
+		c.ue.stir()
+	}
+	c.inactive = false
+	c.endSuspending(ErrConnectionLost)
+	for _, h := range []*handover{c.handover, c.cancelled, c.arrival} {
+		if h != nil {
+			h.onEnd(c)
+		}
+	}
 	c.tellEnd(nil)
-	g.changed()
+	c.gnb.changed()
 }

@@ -15,6 +15,8 @@ type RANContext struct {
 	CoverageRestricted    bool
 	Restrictions          *ngap.MobilityRestrictions
 	Assistance            *ngap.CoreNetworkAssistance
+	Suspendable           bool                  // the UE supports User Plane CIoT
+	RRCReport             ngap.RRCReportRequest // the request that stands, if any
 	ReportsCellChange     bool
 	Areas                 []ngap.AreaOfInterest
 	// Information is from UE Information Transfer, or from a later message.
@@ -34,6 +36,15 @@ func (c *connection) note(restrictions *ngap.MobilityRestrictions, coverageRestr
 	}
 }
 
+// allowRest takes what lets the gNB move the UE to RRC inactive, or suspend it. What
+// is left out stays.
+func (c *connection) allowRest(assistance *ngap.CoreNetworkAssistance, suspendable bool) {
+	if suspendable && !c.ue.config.CIoT.UserPlane {
+		c.violation(NotNegotiated, "the gNB is told that the UE supports User Plane CIoT")
+	}
+	c.told.Assistance, c.told.Suspendable = cmp.Or(assistance, c.told.Assistance), c.told.Suspendable || suspendable
+}
+
 // onContextSetup is Initial Context Setup (TS 38.413 8.3.1).
 func (c *connection) onContextSetup(m *ngap.InitialContextSetupRequest) {
 	if c.hasContext {
@@ -46,7 +57,8 @@ func (c *connection) onContextSetup(m *ngap.InitialContextSetupRequest) {
 		c.send(&ngap.InitialContextSetupFailure{UEIDs: c.ids, Failed: c.failSessions(m.Sessions, cause), Cause: cause})
 		return
 	}
-	c.hasContext, c.told.Assistance = true, m.Assistance
+	c.hasContext = true
+	c.allowRest(m.Assistance, m.UPCIoT)
 	c.note(m.Restrictions, m.CoverageRestricted, m.ExtendedConnectedTime)
 	c.deliver(m.NAS)
 	done, failed := c.setUpSessions(m.Sessions)
@@ -81,40 +93,19 @@ func (c *connection) onContextModification(m *ngap.UEContextModificationRequest)
 	case !c.hasContext:
 		c.violation(UnexpectedMessage, "UE Context Modification before Initial Context Setup")
 		cause = ngap.CauseMessageNotCompatibleWithReceiverState
+	case c.handover != nil, c.unanswering:
+		cause = c.obstacle()
 	case m.SecurityKey != nil && !c.checkKey(*m.SecurityKey):
 		cause = ngap.CauseFailureInRadioInterfaceProcedure
 	default:
-		c.told.Assistance = cmp.Or(m.Assistance, c.told.Assistance)
+		c.allowRest(m.Assistance, false)
 		response := &ngap.UEContextModificationResponse{UEIDs: c.ids, Location: c.location}
 		if wantsRRCState(m.RRCReport) {
-			response.State = ngap.RRCConnected
+			response.State = c.rrcState()
 		}
 		c.send(response)
 		c.onRRCReportRequest(m.RRCReport)
 		return
 	}
 	c.send(&ngap.UEContextModificationFailure{UEIDs: c.ids, Cause: cause})
-}
-
-// checkKey stands for the AS security mode procedure, which fails unless the gNB
-// and the UE hold the same key (TS 33.501 6.7.4).
-func (c *connection) checkKey(key aka.KgNB) bool {
-	switch {
-	case c.key == nil:
-		c.violation(WrongKgNB, "the UE has sent no protected message to derive one from")
-	case c.key.kgnb != key:
-		c.violation(WrongKgNB, "the UE derived its own from uplink NAS COUNT %d", c.key.count)
-	default:
-		return true
-	}
-	return false
-}
-
-// checkCapabilities compares the NR algorithms that TS 38.413 9.3.1.86 defines.
-func (c *connection) checkCapabilities(got ngap.SecurityCapabilities) {
-	const defined = 0xe000
-	want := ngap.SecurityCapabilitiesFromNAS(c.ue.config.SecurityCapability)
-	if (got.NREncryption^want.NREncryption)&defined != 0 || (got.NRIntegrity^want.NRIntegrity)&defined != 0 {
-		c.violation(WrongCapabilities, "the gNB was given security capabilities %04x, where the UE's are %04x", got, want)
-	}
 }

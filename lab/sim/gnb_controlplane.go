@@ -74,7 +74,7 @@ func (c *connection) checkRadioCapability(told []byte) {
 // connection (TS 38.413 8.14.1).
 func (c *connection) reportRadioCapability() {
 	config := &c.ue.config
-	if c.reported || len(c.told.Information.RadioCapability) > 0 || len(config.RadioCapability) == 0 {
+	if c.reported || !c.ue.cellular() || len(c.told.Information.RadioCapability) > 0 || len(config.RadioCapability) == 0 {
 		return
 	}
 	c.reported = true

@@ -18,6 +18,8 @@ func (g *GNB) receive(m ngap.Message, stream uint16, err error) {
 		g.answer(m.Answer()) // the lack is the simulator's, not the core's
 	case *ngap.ErrorIndication:
 		g.onErrorIndication(m)
+	case *ngap.HandoverRequest:
+		g.onHandoverRequest(m, stream)
 	case ngap.UEAssociated:
 		if c := g.connectionOf(m); c != nil {
 			c.checkStream(m, stream)
@@ -55,6 +57,12 @@ func (g *GNB) receiveCommon(m ngap.Message, stream uint16) {
 func (c *connection) receive(m ngap.UEAssociated) {
 	c.markActivity()
 	defer c.ue.stir() // its State shows what the gNB is told
+	if c.park(m) {
+		return
+	}
+	if _, isRelease := m.(*ngap.UEContextReleaseCommand); c.suspended && !isRelease {
+		c.violation(UnexpectedMessage, "%s on a suspended connection", ngap.Name(m))
+	}
 	switch m := m.(type) {
 	case *ngap.DownlinkNASTransport:
 		c.onDownlinkNAS(m)
@@ -74,6 +82,33 @@ func (c *connection) receive(m ngap.UEAssociated) {
 		c.onSessionModify(m)
 	case *ngap.PDUSessionResourceReleaseCommand:
 		c.onSessionRelease(m)
+	default:
+		c.receiveMobility(m)
+	}
+}
+
+func (c *connection) receiveMobility(m ngap.UEAssociated) {
+	switch m := m.(type) {
+	case *ngap.PathSwitchRequestAcknowledge:
+		c.onPathSwitched(m)
+	case *ngap.PathSwitchRequestFailure:
+		c.onPathSwitchFailure(m)
+	case *ngap.HandoverCommand:
+		c.onHandoverCommand(m)
+	case *ngap.HandoverPreparationFailure:
+		c.onPreparationFailure(m)
+	case *ngap.HandoverCancelAcknowledge:
+		c.onCancelled()
+	case *ngap.DownlinkRANStatusTransfer:
+		c.onStatusTransfer(m)
+	case *ngap.UEContextSuspendResponse:
+		c.onSuspended(m)
+	case *ngap.UEContextSuspendFailure:
+		c.onSuspendFailure(m)
+	case *ngap.UEContextResumeResponse:
+		c.onResumed(m)
+	case *ngap.UEContextResumeFailure:
+		c.onResumeFailure(m)
 	default:
 		c.violation(UnexpectedMessage, "%s from an AMF", ngap.Name(m))
 	}
@@ -103,6 +138,8 @@ func (g *GNB) streamOf(m ngap.Message) uint16 {
 	switch m := m.(type) {
 	case ngap.UEAssociated:
 		return g.streamFor(m.IDs().RAN)
+	case *ngap.PathSwitchRequest:
+		return g.streamFor(m.RAN)
 	case *ngap.ErrorIndication:
 		if m.UE != nil {
 			return g.streamFor(m.UE.RAN)

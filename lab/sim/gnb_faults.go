@@ -17,9 +17,14 @@ type Refusal struct {
 	UE                *UE  // nil means every UE
 	Context           bool // Initial Context Setup fails
 	LocationReporting bool // Location Reporting Control fails
-	Sessions          nas.SessionSet
-	Flows             []qos.QFI  // a session left with no flow fails as a whole
-	Cause             ngap.Cause // radio resources not available, by default
+	// Handover refuses every handover to the gNB, and Silent leaves it unanswered.
+	Handover, Silent bool
+	// Resume is as if the UE's context could not be found, so that the UE falls back
+	// to a new connection.
+	Resume   bool
+	Sessions nas.SessionSet // in a setup, a modification, a handover or a resume
+	Flows    []qos.QFI      // a session left with no flow fails as a whole
+	Cause    ngap.Cause     // radio resources not available, by default
 }
 
 // Refuse applies a refusal until the next call. The zero Refusal admits all.
@@ -28,8 +33,10 @@ func (g *GNB) Refuse(r Refusal) {
 	g.radio.locked(func() { g.refusal = r })
 }
 
-func (c *connection) refusal() Refusal {
-	if r := c.gnb.refusal; r.UE == nil || r.UE == c.ue {
+func (c *connection) refusal() Refusal { return c.gnb.refusalOf(c.ue) }
+
+func (g *GNB) refusalOf(u *UE) Refusal {
+	if r := g.refusal; r.UE == nil || r.UE == u {
 		return r
 	}
 	return Refusal{}

@@ -48,9 +48,9 @@ func (g *GNB) connectionOf(m ngap.UEAssociated) *connection {
 		g.onUnknownID(m)
 		return nil
 	}
-	holder := g.byAMFID[ids.AMF]
+	holder := g.holderOf(ids.AMF)
 	switch {
-	case ids.NoAMF || holder == c:
+	case ids.NoAMF || !c.ids.NoAMF && c.ids.AMF == ids.AMF:
 		return c
 	case holder == nil && c.ids.NoAMF:
 		c.identify(ids.AMF)
@@ -64,6 +64,22 @@ func (g *GNB) connectionOf(m ngap.UEAssociated) *connection {
 	g.answer(&ngap.ErrorIndication{UE: &ids, Cause: ngap.CauseInconsistentRemoteUENGAPID})
 	c.end(false)
 	return nil
+}
+
+// holderOf returns the connection that keeps another from having an AMF UE ID. A UE
+// may come back with its ID to a gNB that it has left.
+func (g *GNB) holderOf(id ngap.AMFUEID) *connection {
+	if c := g.byAMFID[id]; c != nil && !c.inDoubt() {
+		return c
+	}
+	return nil
+}
+
+// inDoubt reports whether the AMF may have dropped the connection, or never taken
+// it up, without doing anything wrong.
+func (c *connection) inDoubt() bool {
+	h := c.arrival
+	return c.retired || c.vacated || c.suspended || c.resuming || h != nil && (h.over || h.source.ended && c.ids.NoAMF)
 }
 
 func (g *GNB) onUnknownID(m ngap.UEAssociated) {
@@ -88,7 +104,9 @@ func (g *GNB) onErrorIndication(m *ngap.ErrorIndication) {
 	}
 	aboutIDs := m.Cause == ngap.CauseUnknownLocalUENGAPID || m.Cause == ngap.CauseInconsistentRemoteUENGAPID
 	if c := g.find(*m.UE); c != nil {
-		c.violation(ErrorReported, "Error Indication: %s", m.Cause)
+		if !aboutIDs || !c.inDoubt() {
+			c.violation(ErrorReported, "Error Indication: %s", m.Cause)
+		}
 		if aboutIDs {
 			c.end(false)
 		}

@@ -14,6 +14,10 @@ func (c *connection) onLocationRequest(r ngap.LocationRequest) {
 		c.send(&ngap.LocationReportingFailureIndication{UEIDs: c.ids, Cause: refusal.Cause})
 		return
 	}
+	if c.vacated {
+		c.send(&ngap.LocationReportingFailureIndication{UEIDs: c.ids, Cause: c.obstacle()})
+		return
+	}
 	told := &c.told
 	switch r.Event {
 	case ngap.ReportDirect:
@@ -69,17 +73,24 @@ func (g *GNB) presence(a ngap.AreaOfInterest, l identity.Location) ngap.AreaPres
 	return ngap.AreaPresence{Reference: a.Reference, Presence: ngap.PresenceOut}
 }
 
-// moveTo changes the serving cell, and reports what the AMF has asked to know of
-// that (TS 38.413 8.12.3).
+// moveTo changes the serving cell within the gNB.
 func (c *connection) moveTo(to identity.Location) {
 	from := c.location
-	if c.location = to; c.told.ReportsCellChange && to != from {
+	c.location = to
+	c.reportMove(c.gnb, from)
+}
+
+// reportMove reports what the AMF has asked to know of a change of cell
+// (TS 38.413 8.12.3).
+func (c *connection) reportMove(old *GNB, from identity.Location) {
+	to := c.location
+	if c.told.ReportsCellChange && to != from {
 		c.reportLocation(ngap.LocationRequest{Event: ngap.ReportCellChange}, nil)
 	}
 	crossed := ngap.LocationRequest{Event: ngap.ReportPresence}
 	var presence []ngap.AreaPresence
 	for _, a := range c.told.Areas {
-		if now := c.gnb.presence(a, to); now != c.gnb.presence(a, from) {
+		if now := c.gnb.presence(a, to); now != old.presence(a, from) {
 			crossed.Areas, presence = append(crossed.Areas, a), append(presence, now)
 		}
 	}
@@ -89,17 +100,9 @@ func (c *connection) moveTo(to identity.Location) {
 }
 
 func (c *connection) reportLocation(r ngap.LocationRequest, presence []ngap.AreaPresence) {
-	c.send(&ngap.LocationReport{UEIDs: c.ids, Location: c.location, Presence: presence, Request: r})
-}
-
-// onRRCReportRequest follows TS 38.413 8.3.5, for a gNB that keeps every UE in RRC
-// connected.
-func (c *connection) onRRCReportRequest(r ngap.RRCReportRequest) {
-	if wantsRRCState(r) {
-		c.send(&ngap.RRCInactiveTransitionReport{UEIDs: c.ids, State: ngap.RRCConnected, Location: c.location})
+	m := &ngap.LocationReport{UEIDs: c.ids, Location: c.location, Presence: presence, Request: r}
+	if c.inactive || c.unanswering { // it is only the last known (TS 23.502 4.10)
+		m.LocatedAt = c.restingSince
 	}
-}
-
-func wantsRRCState(r ngap.RRCReportRequest) bool {
-	return r == ngap.ReportEveryTransition || r == ngap.ReportOnceConnected
+	c.send(m)
 }

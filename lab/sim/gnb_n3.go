@@ -65,7 +65,7 @@ func (g *GNB) receiveN3(d env.Datagram) {
 	case h.Type == gtpu.TypeEchoResponse && h.Sequence == g.echo.sequence:
 		g.endEcho(nil)
 	case h.Type == gtpu.TypeEndMarker:
-		g.counters.EndMarkers++
+		g.onEndMarker(h.TEID)
 	case h.Type == gtpu.TypeErrorIndication:
 		g.onTunnelError(payload)
 	}
@@ -83,19 +83,36 @@ func (g *GNB) onGPDU(h gtpu.Header, packet []byte, from netip.AddrPort) {
 		g.sendN3(gtpu.ErrorIndication(unknown, from.Port()), netip.AddrPortFrom(from.Addr(), gtpu.Port))
 		return
 	}
-	c, qfi := r.connection, h.Container.QFI
+	c, qfi, p := r.connection, h.Container.QFI, downlink{Container: h.Container, data: packet}
 	switch {
 	case h.Container.Direction != gtpu.Downlink:
 		c.violation(UnknownQFI, "a packet of PDU session %d without downlink PDU session information", r.session)
-	case !r.flows.has(qfi):
-		if !r.former.has(qfi) || time.Since(r.lastLoss) > grace {
+		g.counters.Undelivered++
+	case r.isForwardingTunnel(h.TEID):
+		r.fromSource(p)
+	case r.isBroken(r.pathOf(h.TEID)):
+	case r.eliminates(h, packet):
+		g.counters.Eliminated++
+	default:
+		if !r.flows.has(qfi) && (!r.former.has(qfi) || time.Since(r.lastLoss) > grace) {
 			c.violation(UnknownQFI, "QFI %d in PDU session %d", qfi, r.session)
 		}
-	case c.reachable() && c.ue.receivePacket(r.session, qfi, packet):
-		c.markActivity()
-		return
+		if c.suspended && !c.vacated && time.Since(c.restingSince) > grace {
+			c.violation(UnexpectedMessage, "a packet for the suspended PDU session %d", r.session)
+		}
+		r.fromCore(p)
 	}
-	g.counters.Undelivered++
+}
+
+func (g *GNB) onEndMarker(teid identity.TEID) {
+	g.counters.EndMarkers++
+	switch r, p := g.tunnels[teid], (downlink{isEnd: true, tunnel: teid}); {
+	case r == nil:
+	case r.isForwardingTunnel(teid):
+		r.fromSource(p)
+	case !r.isBroken(r.pathOf(teid)):
+		r.fromCore(p)
+	}
 }
 
 // onTunnelError gives up a session that the UPF no longer has (TS 23.527 5.3.3).
@@ -107,8 +124,11 @@ func (g *GNB) onTunnelError(payload []byte) {
 		return
 	}
 	for _, r := range g.tunnels {
-		if r.uplink == unknown && r.orphaned == nil {
+		if r.uplink == unknown && r.orphaned == nil && !r.connection.vacated {
 			g.radio.timers.start(&r.orphaned, grace, func() {
+				if r.connection.vacated || r.connection.suspended {
+					return // the path may have been changed since
+				}
 				r.connection.violation(ErrorReported, "GTP-U Error Indication for %s, of PDU session %d", unknown, r.session)
 				r.notifyReleased(ngap.CauseTransportResourceUnavailable)
 			})
@@ -122,11 +142,26 @@ func (r *resource) sendUplink(qfi qos.QFI, packet []byte) error {
 		return ErrNoFlow
 	}
 	r.connection.markActivity()
-	h := gtpu.Header{Type: gtpu.TypeGPDU, TEID: r.uplink.TEID, Container: gtpu.Container{Direction: gtpu.Uplink, QFI: qfi}}
-	if !r.connection.gnb.sendN3(gtpu.Marshal(h, packet), netip.AddrPortFrom(r.uplink.Addr, gtpu.Port)) {
+	g, container := r.connection.gnb, gtpu.Container{Direction: gtpu.Uplink, QFI: qfi}
+	twice := r.redundantFlows().has(qfi)
+	if twice {
+		r.redundancy.number(&container)
+	}
+	if !r.isBroken(PrimaryPath) && !g.sendGPDU(r.uplink, container, packet) {
 		return ErrQueueFull
 	}
+	if twice && !r.isBroken(RedundantPath) {
+		g.sendGPDU(r.redundancy.uplink, container, packet)
+	}
 	return nil
+}
+
+func (g *GNB) sendGPDU(to identity.FTEID, c gtpu.Container, packet []byte) bool {
+	return g.sendN3(gtpu.Marshal(gtpu.Header{Type: gtpu.TypeGPDU, TEID: to.TEID, Container: c}, packet), endpoint(to))
+}
+
+func endpoint(tunnel identity.FTEID) netip.AddrPort {
+	return netip.AddrPortFrom(tunnel.Addr, gtpu.Port)
 }
 
 // sendN3 queues a datagram. The writing is an input and not a step, so that a

@@ -1,9 +1,18 @@
 package sim
 
-import "github.com/reveille5g/reveille/pkg/ngap"
+import (
+	"cmp"
+
+	"github.com/reveille5g/reveille/pkg/ngap"
+)
 
 // uplinkNAS passes a UE's message to the AMF (TS 38.413 8.6.1 and 8.6.3).
 func (c *connection) uplinkNAS(pdu []byte) {
+	if !c.carriesUplink() {
+		c.uplinkHeld.keep(pdu, maxHeld)
+		c.ue.stir()
+		return
+	}
 	c.markActivity()
 	if m := c.initial; m != nil {
 		c.initial, m.NAS, m.Location = nil, pdu, c.location
@@ -23,17 +32,27 @@ func (c *connection) onDownlinkNAS(m *ngap.DownlinkNASTransport) {
 	if over {
 		c.violation(UnexpectedMessage, "a NAS message after the End Indication")
 	}
-	if over || !c.reachable() {
-		c.send(&ngap.NASNonDeliveryIndication{UEIDs: c.ids, NAS: m.NAS, Cause: ngap.CauseRadioConnectionWithUELost})
+	if c.awaitsUE() {
+		c.violation(UnexpectedMessage, "a NAS message at the target of a handover, before the UE has arrived")
+	}
+	if over || c.obstacle() != 0 {
+		c.giveBack(m.NAS)
 		return
 	}
 	c.deliver(m.NAS)
-	if c.takeEnd(m.End); c.ue.config.CIoT.needsNoContext() && m.End != ngap.NoFurtherData {
+	if c.takeEnd(m.End); c.ue.needsNoContext() && m.End != ngap.NoFurtherData {
 		c.gnb.radio.later(func() {
 			if c.secured { // no Initial Context Setup will be the occasion
 				c.reportRadioCapability()
 			}
 		})
+	}
+}
+
+// giveBack reports that a NAS message, if there is one, was not delivered.
+func (c *connection) giveBack(pdu []byte) {
+	if len(pdu) > 0 {
+		c.send(&ngap.NASNonDeliveryIndication{UEIDs: c.ids, NAS: pdu, Cause: cmp.Or(c.obstacle(), ngap.CauseRadioConnectionWithUELost)})
 	}
 }
 

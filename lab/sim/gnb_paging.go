@@ -16,6 +16,9 @@ const maxPageHold = 2 * time.Second
 // hold areas of other gNBs too.
 func (g *GNB) onPaging(m *ngap.Paging) {
 	switch {
+	case g.config.N3IWF:
+		g.violation(UnexpectedMessage, "Paging at an N3IWF")
+		return
 	case g.amf == nil:
 		g.violation(UnexpectedMessage, "Paging before NG Setup has succeeded")
 		return
@@ -26,8 +29,8 @@ func (g *GNB) onPaging(m *ngap.Paging) {
 		return
 	}
 	g.counters.Pages++
-	for _, u := range g.radio.listeners[m.STMSI] {
-		if g.covers(m, u) {
+	for _, d := range g.radio.listeners[m.STMSI] {
+		if u := d.over(identity.Access3GPP); u != nil && g.covers(m, u) {
 			g.schedulePage(m, u)
 		}
 	}
@@ -61,10 +64,10 @@ func (g *GNB) schedulePage(m *ngap.Paging, u *UE) {
 }
 
 // airPage sends a page to a UE, which hears it if it is listening, or if this is
-// known to be its paging occasion. A connected UE does not listen for pages.
+// known to be its paging occasion. A UE in RRC connected does not listen.
 func (g *GNB) airPage(m *ngap.Paging, u *UE, atOccasion bool) {
 	switch {
-	case !u.registered || u.noCoverage || u.connection != nil:
+	case !u.registered || u.noCoverage || u.connection != nil && !u.inactive():
 	case u.asleep() || !atOccasion && u.untilListening() > 0:
 		g.counters.MissedPages++
 		u.counters.MissedPages++

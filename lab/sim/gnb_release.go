@@ -24,7 +24,7 @@ func (c *connection) requestRelease(cause ngap.Cause) {
 // insistOnRelease asks until the connection ends, because an AMF with something
 // to deliver may pass over a request (TS 23.502 4.2.6 step 1).
 func (c *connection) insistOnRelease(cause ngap.Cause, attempt int) {
-	if c.ended {
+	if c.ended || c.retired {
 		return
 	}
 	if attempt > maxAttempts {
@@ -46,6 +46,9 @@ func (c *connection) tellEnd(err error) {
 
 // onReleaseCommand follows TS 38.413 8.3.3.
 func (c *connection) onReleaseCommand() {
+	if len(c.parked) > 0 {
+		c.giveUpPaging()
+	}
 	c.send(c.releaseComplete())
 	c.end(true)
 }
@@ -59,7 +62,7 @@ func (c *connection) markActivity() { c.lastActivity = time.Now() }
 // watchInactivity looks again after d, so that a packet need not move a timer.
 func (c *connection) watchInactivity(d time.Duration) {
 	limit := c.gnb.config.Inactivity
-	if limit <= 0 {
+	if limit <= 0 || c.retired {
 		return
 	}
 	c.gnb.radio.timers.start(&c.inactivity, d, func() {
@@ -67,7 +70,19 @@ func (c *connection) watchInactivity(d time.Duration) {
 			c.watchInactivity(left)
 			return
 		}
-		c.requestRelease(ngap.CauseUserInactivity)
-		c.watchInactivity(max(limit, releaseRetry)) // in case the AMF does not act
+		c.watchInactivity(max(limit, releaseRetry)) // in case nothing comes of it
+		c.onInactivity()
 	})
+}
+
+func (c *connection) onInactivity() {
+	// After a refusal, the next turn of the timer brings the release.
+	suspended := func(err error) { c.suspensionFailed = err != nil }
+	switch config := &c.gnb.config; {
+	case c.paused || c.handover != nil || c.awaitsUE():
+	case config.SuspendOnInactivity && !c.suspensionFailed && c.suspend(suspended) == nil:
+	case config.InactiveOnInactivity && c.goInactive() == nil:
+	default:
+		c.requestRelease(ngap.CauseUserInactivity)
+	}
 }

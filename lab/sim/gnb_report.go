@@ -57,7 +57,7 @@ func (g *GNB) ReportUsage(u *UE, session identity.PDUSessionID, usage ngap.Secon
 }
 
 func (g *GNB) resourceOf(u *UE, session identity.PDUSessionID) (*resource, error) {
-	if u.radio != g.radio || u.connection == nil || u.connection.gnb != g {
+	if u.radio != g.radio || u.connection == nil || u.connection.gnb != g || u.connection.paused {
 		return nil, ErrNotConnected
 	}
 	if r := u.connection.resources[session]; r != nil {

@@ -14,7 +14,7 @@ func (g *GNB) Reset(ctx context.Context, ues ...*UE) error {
 	return g.radio.call(ctx, func(done func(error)) error {
 		reset := &ngap.NGReset{Cause: ngap.CauseOMIntervention}
 		for _, c := range g.allConnections() {
-			if slices.Contains(ues, c.ue) {
+			if slices.Contains(ues, c.ue) && !c.retired {
 				reset.Connections = append(reset.Connections, c.ids)
 			}
 		}

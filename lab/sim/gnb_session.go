@@ -2,37 +2,12 @@ package sim
 
 import (
 	"slices"
-	"time"
 
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/pkg/qos"
 )
-
-// resource is what a gNB holds for a PDU session with an active user plane.
-type resource struct {
-	connection       *connection
-	session          identity.PDUSessionID
-	uplink, downlink identity.FTEID
-	flows            flowSet
-	// former holds the flows that were refused or released, the last of them at
-	// lastLoss. Their packets may still be on the way.
-	former   flowSet
-	lastLoss time.Time
-	orphaned *timer // runs once the UPF has denied having the uplink tunnel
-}
-
-// flowSet has a bit for each QFI.
-type flowSet uint64
-
-func (s flowSet) has(qfi qos.QFI) bool { return s&(1<<qfi) != 0 }
-
-func (r *resource) dropFlow(qfi qos.QFI) {
-	r.flows &^= 1 << qfi
-	r.former |= 1 << qfi
-	r.lastLoss = time.Now()
-}
 
 // onSessionSetup is PDU Session Resource Setup (TS 38.413 8.2.1).
 func (c *connection) onSessionSetup(m *ngap.PDUSessionResourceSetupRequest) {
@@ -43,8 +18,9 @@ func (c *connection) onSessionSetup(m *ngap.PDUSessionResourceSetupRequest) {
 			c.violation(SessionBeforeContext, "PDU session %d", m.Sessions[0].ID)
 		}
 		response.Failed = c.failSessions(m.Sessions, ngap.CauseMessageNotCompatibleWithReceiverState)
-	case !c.reachable():
-		response.Failed = c.failSessions(m.Sessions, ngap.CauseRadioConnectionWithUELost)
+	case c.obstacle() != 0:
+		c.giveBack(m.NAS)
+		response.Failed = c.failSessions(m.Sessions, c.obstacle())
 	default:
 		c.deliver(m.NAS)
 		response.Sessions, response.Failed = c.setUpSessions(m.Sessions)
@@ -57,44 +33,49 @@ func (c *connection) onSessionSetup(m *ngap.PDUSessionResourceSetupRequest) {
 func (c *connection) setUpSessions(sessions []ngap.SessionSetup) (done, failed []ngap.SessionTransfer) {
 	for _, s := range sessions {
 		c.requested |= nas.SessionsOf(s.ID)
-		response, cause := c.setUpSession(s)
+		r, failedFlows, cause := c.setUpSession(s)
 		if cause != 0 {
 			failed = c.withTransfer(failed, s.ID, &ngap.SetupUnsuccessfulTransfer{Cause: cause})
 			continue
 		}
 		c.deliver(s.NAS)
-		done = c.withTransfer(done, s.ID, response)
+		done = c.withTransfer(done, s.ID, &ngap.SetupResponseTransfer{
+			Downlink: ngap.Tunnel{FTEID: r.downlink}, Accepted: r.flows.list(), Failed: failedFlows, Security: r.securityResult(),
+			RedundantDownlink: ngap.Tunnel{FTEID: r.redundancy.downlink}, RedundantFlows: r.redundantFlows().list(),
+		})
 	}
 	return done, failed
 }
 
-func (c *connection) setUpSession(s ngap.SessionSetup) (*ngap.SetupResponseTransfer, ngap.Cause) {
+// setUpSession returns the session's resources and the flows that they lack, or why
+// there are none.
+func (c *connection) setUpSession(s ngap.SessionSetup) (*resource, []ngap.FlowCause, ngap.Cause) {
 	var request ngap.SetupRequestTransfer
-	if err := ngap.ParseTransfer(s.Transfer, &request); err != nil {
-		c.violation(Undecodable, "PDU session %d: %v", s.ID, err)
-		return nil, ngap.CauseTransferSyntaxError
+	if !c.parseTransfer(ngap.SessionTransfer{ID: s.ID, Transfer: s.Transfer}, &request) {
+		return nil, nil, ngap.CauseTransferSyntaxError
 	}
 	if cause := c.admitSession(s, &request); cause != 0 {
-		return nil, cause
+		return nil, nil, cause
 	}
-	g := c.gnb
-	r := &resource{connection: c, session: s.ID, uplink: request.Uplink.For(g.config.Address)}
+	r := &resource{
+		connection: c, session: s.ID, slice: s.Slice, uplink: request.Uplink.For(c.gnb.config.Address), noForwarding: request.NoForwarding,
+	}
+	if cause := r.admit(request.Security); cause != 0 {
+		return nil, nil, cause
+	}
 	accepted, failed := r.admitFlows(request.Flows)
 	if len(accepted) == 0 {
-		return nil, failed[0].Cause
+		return nil, nil, failed[0].Cause
 	}
-	g.lastTEID++
-	r.downlink = identity.FTEID{Addr: g.config.Address, TEID: g.lastTEID}
-	c.resources[s.ID], g.tunnels[g.lastTEID] = r, r
-	c.ue.stir()
-	return &ngap.SetupResponseTransfer{Downlink: ngap.Tunnel{FTEID: r.downlink}, Accepted: accepted, Failed: failed}, 0
+	r.open(request.RedundantUplink)
+	c.ue.onUserPlane(s.ID)
+	return r, failed, 0
 }
 
-// admitSession returns why a session cannot be set up (TS 38.413 8.2.1.4), or zero.
+// admitSession returns what is wrong with a request (TS 38.413 8.2.1.4), or zero.
 func (c *connection) admitSession(s ngap.SessionSetup, request *ngap.SetupRequestTransfer) ngap.Cause {
-	area := indexOf(c.gnb.areas, c.location.TAI.TAC)
 	nonGBR := slices.ContainsFunc(request.Flows, func(f ngap.Flow) bool { return !f.Profile.IsGBR() })
-	switch refusal := c.refusal(); {
+	switch {
 	case !s.ID.Valid():
 		c.violation(InvalidContents, "setup of PDU session %d, which no UE can have", s.ID)
 		return ngap.CauseUnknownPDUSessionID
@@ -104,13 +85,11 @@ func (c *connection) admitSession(s ngap.SessionSetup, request *ngap.SetupReques
 	case c.ue.config.CIoT.NoN3 || valueOf(c.ue.session(s.ID)).ControlPlaneOnly:
 		c.violation(NotNegotiated, "a user plane for PDU session %d, which can only use the control plane", s.ID)
 		return ngap.CauseRadioNetworkUnspecified
+	case !c.ue.admitsSession(s.ID):
+		return ngap.CauseRadioNetworkUnspecified
 	case nonGBR && request.AMBR == qos.Rates{}:
 		c.violation(InvalidContents, "PDU session %d has a non-GBR flow and no session AMBR", s.ID)
 		return ngap.CauseInvalidQoSCombination
-	case area < 0 || !slices.Contains(c.gnb.areas[area].Slices, s.Slice):
-		return ngap.CauseSliceNotSupported
-	case refusal.Sessions.Has(s.ID):
-		return refusal.Cause
 	}
 	return 0
 }
@@ -133,7 +112,9 @@ func (r *resource) admitFlows(flows []ngap.Flow) (accepted []qos.QFI, failed []n
 		case slices.Contains(refusal.Flows, f.QFI):
 			cause = refusal.Cause
 		default:
-			r.flows |= 1 << f.QFI
+			if r.flows |= 1 << f.QFI; f.Redundant {
+				r.redundancy.flows |= 1 << f.QFI
+			}
 			accepted = append(accepted, f.QFI)
 			continue
 		}
@@ -168,16 +149,15 @@ func (c *connection) onSessionModify(m *ngap.PDUSessionResourceModifyRequest) {
 
 func (c *connection) modifySession(s ngap.SessionModify) (*ngap.ModifyResponseTransfer, ngap.Cause) {
 	var request ngap.ModifyRequestTransfer
-	if err := ngap.ParseTransfer(s.Transfer, &request); err != nil {
-		c.violation(Undecodable, "PDU session %d: %v", s.ID, err)
+	if !c.parseTransfer(ngap.SessionTransfer{ID: s.ID, Transfer: s.Transfer}, &request) {
 		return nil, ngap.CauseTransferSyntaxError
 	}
 	r := c.resourceFor("modification", s.ID)
 	switch refusal := c.refusal(); {
-	case r == nil:
+	case r == nil && c.handover == nil:
 		return nil, ngap.CauseUnknownPDUSessionID
-	case !c.reachable():
-		return nil, ngap.CauseRadioConnectionWithUELost
+	case c.obstacle() != 0:
+		return nil, c.obstacle()
 	case refusal.Sessions.Has(s.ID):
 		return nil, refusal.Cause
 	}
@@ -189,22 +169,32 @@ func (c *connection) modifySession(s ngap.SessionModify) (*ngap.ModifyResponseTr
 	if len(failed) == 0 || len(accepted) > 0 || len(request.Release) > 0 || request.AMBR != (qos.Rates{}) {
 		c.deliver(s.NAS)
 	}
-	return &ngap.ModifyResponseTransfer{Accepted: accepted, Failed: failed}, 0
+	response := &ngap.ModifyResponseTransfer{Accepted: accepted, Failed: failed}
+	if r.addRedundancy(request.RedundantUplink) {
+		response.RedundantDownlink.FTEID = r.redundancy.downlink
+	}
+	return response, 0
 }
 
 // onSessionRelease is PDU Session Resource Release (TS 38.413 8.2.2).
 func (c *connection) onSessionRelease(m *ngap.PDUSessionResourceReleaseCommand) {
 	response := &ngap.PDUSessionResourceReleaseResponse{UEIDs: c.ids, Location: c.location}
 	for _, s := range m.Sessions {
-		if err := ngap.ParseTransfer(s.Transfer, new(ngap.ReleaseCommandTransfer)); err != nil {
-			c.violation(Undecodable, "PDU session %d: %v", s.ID, err)
-		}
+		c.parseTransfer(s, new(ngap.ReleaseCommandTransfer))
 		if r := c.resourceFor("release", s.ID); r != nil {
+			r.stopForwarding()
 			c.remove(r)
+		}
+		if h := c.handover; h != nil && h.target != nil && h.target.paused { // the UE must not bring it along
+			h.target.release(s.ID)
 		}
 		response.Sessions = c.withTransfer(response.Sessions, s.ID, &ngap.ReleaseResponseTransfer{})
 	}
-	c.deliver(m.NAS)
+	if c.obstacle() != 0 {
+		c.giveBack(m.NAS)
+	} else {
+		c.deliver(m.NAS)
+	}
 	c.send(response)
 }
 
@@ -217,19 +207,29 @@ func (c *connection) resourceFor(purpose string, id identity.PDUSessionID) *reso
 	return c.resources[id]
 }
 
-func (c *connection) remove(r *resource) {
-	delete(c.resources, r.session)
-	delete(c.gnb.tunnels, r.downlink.TEID)
-	c.gnb.radio.timers.stop(&r.orphaned)
-	c.ue.stir()
+// parseTransfer reports whether a session's transfer can be read.
+func (c *connection) parseTransfer(s ngap.SessionTransfer, into ngap.Transfer) bool {
+	err := ngap.ParseTransfer(s.Transfer, into)
+	if err != nil {
+		c.violation(Undecodable, "PDU session %d: %v", s.ID, err)
+	}
+	return err == nil
 }
 
 // withTransfer adds a session and an encoded transfer to a list.
 func (c *connection) withTransfer(list []ngap.SessionTransfer, id identity.PDUSessionID, t ngap.Transfer) []ngap.SessionTransfer {
+	if b := c.encode(t); b != nil {
+		return append(list, ngap.SessionTransfer{ID: id, Transfer: b})
+	}
+	return list
+}
+
+// encode returns nil for a transfer that cannot be sent.
+func (c *connection) encode(t ngap.Transfer) []byte {
 	b, err := ngap.MarshalTransfer(t)
 	if err != nil {
 		c.gnb.unsent(err)
-		return list
+		return nil
 	}
-	return append(list, ngap.SessionTransfer{ID: id, Transfer: b})
+	return b
 }

@@ -131,6 +131,19 @@ func (r *Radio) call(ctx context.Context, start func(done func(error)) error) er
 	return err
 }
 
+// callBetweenTurns is call for what takes a UE off the air, which must not happen
+// under a message that a hook is holding back.
+func (r *Radio) callBetweenTurns(ctx context.Context, start func(done func(error)) error) error {
+	return r.call(ctx, func(done func(error)) error {
+		r.inputs.push(func() {
+			if err := start(done); err != nil {
+				done(err)
+			}
+		})
+		return nil
+	})
+}
+
 // offer sends v if c has room.
 func offer[T any](c chan<- T, v T) bool {
 	select {

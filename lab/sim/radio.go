@@ -6,7 +6,9 @@
 // and record what is wrong as a [Violation].
 //
 // For data in NAS see [CIoT], [UE.Send] and [SendOptions], and for short messages
-// [UE.SendSMS] and [UE.ReceiveSMS].
+// [UE.SendSMS] and [UE.ReceiveSMS]. A UE moves with [UE.MoveTo] and [UE.Handover],
+// rests with [UE.GoInactive] and [UE.Suspend], and gets its other access from
+// [UE.AddAccess].
 //
 // Every method is safe for concurrent use. One that takes a context returns
 // when its procedure has ended and all that the procedure sends is on the wire.
@@ -54,7 +56,8 @@ type Radio struct {
 	outcomes   fifo[func()]
 	timers     timers
 	gnbs       []*GNB
-	listeners  map[identity.STMSI][]*UE // the UEs that would take a page as theirs
+	listeners  map[identity.STMSI][]*device // the UEs that would take a page as theirs
+	handovers  uint32                       // begun over N2
 	violations []Violation
 }
 
@@ -76,7 +79,7 @@ func NewRadio(c Config) *Radio {
 		wake:      make(chan struct{}, 1),
 		closed:    make(chan struct{}),
 		timers:    timers{epoch: time.Now()},
-		listeners: map[identity.STMSI][]*UE{},
+		listeners: map[identity.STMSI][]*device{},
 	}
 	r.goroutines.Go(r.run)
 	return r

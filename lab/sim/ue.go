@@ -73,31 +73,32 @@ type UEConfig struct {
 	ReceiveQueue int
 }
 
-// UE is a simulated UE.
+// UE is a simulated UE on one access: see [UE.AddAccess] for the other.
 type UE struct {
+	*device
 	radio  *Radio
-	config UEConfig // never changes
+	config UEConfig            // never changes
+	access identity.AccessType // never changes
 
 	gnb *GNB
 	cell
 	connection *connection // nil in CM-IDLE
+	suspended  *connection // in CM-IDLE, the one that it may resume
 	noCoverage bool
 	stranded   bool // in its gNB's list
 	stirred    bool // in the Radio's queue
 
-	sqn       aka.SQN
 	challenge *challenge
 	security  *securityContext
 
 	registered  bool
-	guti        identity.GUTI // zero if it has none
 	lastVisited *identity.TAI
 	granted     granted
 
 	procedure *procedure
 	due       *registration
 	deferred  fifo[func()]
-	t3512     *timer
+	t3512     *timer // or the non-3GPP de-registration timer
 	t3540     *timer
 	t3324     *timer
 	t3447     *timer
@@ -111,24 +112,19 @@ type UE struct {
 	lastPage     time.Time
 	lastPaging   *ngap.Paging
 	restriction  *nas.PagingRestriction
-	payloads     fifo[Payload]
+	lastRANPage  RANPage
+	summons      summons
+	offered      nas.SessionSet // its Allowed PDU session status on this connection
 
-	sessions     []*session // by rising ID
-	transactions []*transaction
-	lastPTI      nas.PTI
 	// releasedLocally means that the network may hold a session that the UE lacks.
 	releasedLocally bool
-	received        inbox[Packet]
 
-	messaging messaging
-
-	counters Counters
 	hook     func(NASEvent) Verdict
 	history  fifo[NASEvent]
 	watchers watchers[State]
 }
 
-// AddUE makes a deregistered UE that camps on a gNB.
+// AddUE makes a deregistered UE that camps on a gNB, or is near an N3IWF.
 func (r *Radio) AddUE(g *GNB, c UEConfig) (*UE, error) {
 	if err := r.owns(g); err != nil {
 		return nil, err
@@ -136,15 +132,12 @@ func (r *Radio) AddUE(g *GNB, c UEConfig) (*UE, error) {
 	if err := c.complete(g.config.PLMN); err != nil {
 		return nil, fmt.Errorf("UE %s: %w", c.SUPI, err)
 	}
-	u := &UE{radio: r, config: c, gnb: g, sqn: c.SQN, granted: defaultGrants(), messaging: messaging{wanted: c.SMS}}
+	var u *UE
 	err := r.do(func() (err error) {
-		u.cell, err = g.cellIn(cmp.Or(c.TAC, g.areas[0].TAC))
+		u, err = (&device{sqn: c.SQN, messaging: messaging{wanted: c.SMS}}).add(g, c, c.TAC)
 		return err
 	})
-	if err != nil {
-		return nil, err
-	}
-	return u, nil
+	return u, err
 }
 
 func (r *Radio) owns(g *GNB) error {
@@ -184,6 +177,7 @@ func (c *UEConfig) complete(serving identity.PLMN) error {
 		SecurityCapability: c.SecurityCapability, RequestedNSSAI: c.Slices, RequestedDRX: c.DRX,
 	}
 	c.addWishes(request, edrx.NR)
+	request.Capability = c.capability()
 	_, registrationErr := nas.Marshal(request)
 	_, peiErr := nas.Marshal(&nas.SecurityModeComplete{IMEISV: c.IMEISV})
 	return errors.Join(registrationErr, peiErr)
@@ -198,11 +192,11 @@ func (u *UE) hasGUTI() bool { return u.guti != identity.GUTI{} }
 func (u *UE) setGUTI(guti identity.GUTI) {
 	listeners := u.radio.listeners
 	if old := u.guti.STMSI(); u.hasGUTI() {
-		if listeners[old] = slices.DeleteFunc(listeners[old], func(l *UE) bool { return l == u }); len(listeners[old]) == 0 {
+		if listeners[old] = slices.DeleteFunc(listeners[old], func(d *device) bool { return d == u.device }); len(listeners[old]) == 0 {
 			delete(listeners, old)
 		}
 	}
 	if u.guti = guti; u.hasGUTI() {
-		listeners[guti.STMSI()] = append(listeners[guti.STMSI()], u)
+		listeners[guti.STMSI()] = append(listeners[guti.STMSI()], u.device)
 	}
 }

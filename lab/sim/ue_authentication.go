@@ -66,7 +66,6 @@ func (u *UE) runUSIM(m *nas.AuthenticationRequest) (*nas.AuthenticationFailure, 
 
 // onAuthenticationReject follows TS 24.501 5.4.1.3.5.
 func (u *UE) onAuthenticationReject(m *nas.AuthenticationReject) {
-	u.deregistered(u.rejection(m, 0, nil))
-	u.forget()
+	u.expelled(u.rejection(m, 0, nil))
 	u.awaitRelease()
 }

@@ -12,20 +12,30 @@ import (
 // agrees, State.Network.CPCIoT is set, and the UE asks for service with Control
 // Plane Service Requests.
 type CIoT struct {
-	// ControlPlane announces Control Plane CIoT 5GS Optimisation. The rest needs it.
+	// ControlPlane announces Control Plane CIoT 5GS Optimisation, which NoN3 and
+	// HeaderCompression need.
 	ControlPlane bool
-	Preferred    nas.CIoTPreference // the control plane by default
-	NoN3         bool               // the UE cannot use a user plane
+	// UserPlane announces User Plane CIoT 5GS Optimisation, as a preference for it
+	// also does: see [UE.Suspend].
+	UserPlane bool
+	Preferred nas.CIoTPreference // the control plane by default, if the UE has it
+	NoN3      bool               // the UE cannot use a user plane
 	// HeaderCompression offers IP header compression, in the 5GMM capability and,
 	// if the network supports it, for each IP session. No header is ever compressed.
 	HeaderCompression bool
 }
 
 func (c *CIoT) complete() error {
-	if c.ControlPlane {
+	c.UserPlane = c.UserPlane || c.Preferred == nas.PreferUserPlane
+	switch {
+	case c.UserPlane && c.NoN3:
+		return errors.New("a UE without N3 cannot use User Plane CIoT")
+	case c.ControlPlane:
 		c.Preferred = cmp.Or(c.Preferred, nas.PreferControlPlane)
-	} else if *c != (CIoT{}) {
+	case c.NoN3 || c.HeaderCompression || c.Preferred == nas.PreferControlPlane:
 		return errors.New("the CIoT options need ControlPlane")
+	case c.UserPlane:
+		c.Preferred = nas.PreferUserPlane
 	}
 	return nil
 }
@@ -40,7 +50,7 @@ func (c CIoT) features() (features []nas.MMFeature) {
 	if c.HeaderCompression {
 		features = append(features, nas.IPHC)
 	}
-	if c.Preferred == nas.PreferUserPlane {
+	if c.UserPlane {
 		features = append(features, nas.UPCIoT)
 	}
 	return features
@@ -48,16 +58,19 @@ func (c CIoT) features() (features []nas.MMFeature) {
 
 // needsNoContext reports whether a gNB serves the UE without AS security, and so
 // asks for no UE context.
-func (c CIoT) needsNoContext() bool { return c.NoN3 || c.Preferred == nas.PreferControlPlane }
+func (u *UE) needsNoContext() bool {
+	c := u.config.CIoT
+	return u.cellular() && (c.NoN3 || c.Preferred == nas.PreferControlPlane)
+}
 
 // usesControlPlane reports whether the network has accepted Control Plane CIoT
 // 5GS Optimisation.
-func (u *UE) usesControlPlane() bool { return u.granted.Network.CPCIoT }
+func (u *UE) usesControlPlane() bool { return u.cellular() && u.granted.Network.CPCIoT }
 
 // choosePlane settles how a new session's data travels. Without an indication,
 // it goes by whether the network has set up a user plane (TS 24.501 5.3.21).
 func (u *UE) choosePlane(s *session, only bool) {
-	hasUserPlane := u.resourceOf(s) != nil
+	hasUserPlane := s.resource() != nil
 	s.ControlPlaneOnly, s.ControlPlane = only, only || u.usesControlPlane() && !hasUserPlane
 	switch {
 	case only && !u.usesControlPlane():
@@ -76,7 +89,7 @@ func (u *UE) takeT3448(d *time.Duration) {
 }
 
 func (u *UE) controlPlaneSessions() (sessions nas.SessionSet) {
-	for _, s := range u.sessions {
+	for s := range u.ownSessions() {
 		if s.ControlPlane {
 			sessions |= nas.SessionsOf(s.ID)
 		}

@@ -34,28 +34,44 @@ func (u *UE) LoseRadio() { u.radio.locked(func() { u.leave(ErrConnectionLost) })
 
 // SetCoverage takes the UE out of coverage, or back. Out of coverage it hears no
 // page, and what it has to send waits. If it was connected, its gNB reports the
-// radio connection as lost.
+// radio connection as lost, which in RRC inactive it does not notice.
+//
+// Back on non-3GPP access, a registered UE asks for service with all the sessions
+// that it has there (TS 23.502 4.12.4.1).
 func (u *UE) SetCoverage(covered bool) {
 	u.radio.locked(func() {
-		if u.noCoverage = !covered; u.noCoverage {
+		switch {
+		case !covered:
 			u.radio.timers.stop(&u.pagingDelay)
-			u.abandon(ErrConnectionLost)
+			if u.summons = (summons{}); !u.inactive() {
+				u.abandon(ErrConnectionLost)
+			}
+		case u.noCoverage && u.registered && !u.cellular():
+			u.summons.regained = true
 		}
+		u.noCoverage = !covered
 		u.stir()
 	})
 }
 
 func (u *UE) hasService() bool {
-	return u.connection != nil || !u.noCoverage && u.gnb.inService(u.location.TAI.TAC)
+	return u.connection != nil && !u.inactive() || !u.noCoverage && u.gnb.inService(u.location.TAI.TAC)
 }
 
-func (u *UE) inRegistrationArea() bool {
-	here := u.location.TAI
-	return u.granted.AllPLMN && here.PLMN == u.guti.GUAMI.PLMN || slices.Contains(u.granted.tais, here)
+// onAir reports whether the UE can send now.
+func (u *UE) onAir() bool { return u.connection != nil && u.connection.carriesUplink() }
+
+func (u *UE) inRegistrationArea() bool { return u.registeredIn(u.location.TAI) }
+
+func (u *UE) registeredIn(t identity.TAI) bool {
+	return u.granted.AllPLMN && t.PLMN == u.guti.GUAMI.PLMN || slices.Contains(u.granted.tais, t)
 }
 
 // connect enters CM-CONNECTED, if the UE is idle (TS 24.501 5.3.1.1).
 func (u *UE) connect(cause ngap.EstablishmentCause) {
+	if u.inactive() {
+		u.resume(cause)
+	}
 	if u.connection != nil {
 		return
 	}
@@ -63,8 +79,13 @@ func (u *UE) connect(cause ngap.EstablishmentCause) {
 	if u.hasGUTI() && u.inRegistrationArea() {
 		stmsi = new(u.guti.STMSI())
 	}
-	u.connection = u.gnb.open(u, cause, stmsi)
 	u.counters.Connections++
+	u.enter(u.gnb.open(u, cause, stmsi))
+}
+
+// enter puts the UE on a connection.
+func (u *UE) enter(c *connection) {
+	u.connection, u.suspended = c, nil
 	if !u.granted.StrictlyPeriodic {
 		u.radio.timers.stop(&u.t3512)
 	}
@@ -82,11 +103,11 @@ func (u *UE) onRelease(commanded, byAMFAlone bool) {
 	}
 	u.leave(ErrConnectionLost)
 	if byAMFAlone {
-		for _, t := range u.transactions {
+		for _, t := range u.ownTransactions() {
 			t.unsent = t.unsent || t.sendings == 1
 		}
 		for _, t := range u.messaging.transfers {
-			t.unsent = t.unsent || t.sendings == 1 && t.data != nil && t.done != nil
+			t.unsent = t.unsent || t.via == u && t.sendings == 1 && t.data != nil && t.done != nil
 		}
 	}
 }
@@ -97,10 +118,10 @@ func (u *UE) leave(reason error) {
 	if ended == nil {
 		return
 	}
-	u.connection, u.challenge = nil, nil
+	u.connection, u.challenge, u.offered = nil, nil, 0
 	u.radio.timers.stop(&u.t3540)
 	u.radio.timers.stop(&u.lull)
-	for _, s := range u.sessions {
+	for s := range u.ownSessions() {
 		u.radio.timers.stop(&s.activation)
 	}
 	u.finish(reason)

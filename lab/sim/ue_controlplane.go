@@ -45,9 +45,17 @@ func (s *session) hasException() bool {
 	return slices.ContainsFunc(s.queue, func(p uplink) bool { return p.Exception })
 }
 
+// dataCause is the RRC cause with which the UE connects for its waiting packets.
+func (u *UE) dataCause() ngap.EstablishmentCause {
+	if slices.ContainsFunc(u.sessions, (*session).hasException) {
+		return ngap.RRCMOExceptionData
+	}
+	return ngap.RRCMOData
+}
+
 // sendInNAS sends what a connected UE has for the control plane (TS 24.501 5.4.5.2.2).
 func (u *UE) sendInNAS() {
-	for _, s := range u.sessions {
+	for s := range u.ownSessions() {
 		for s.ControlPlane && len(s.queue) > 0 && u.lull == nil && u.mayUse(s.DNN) {
 			p, _ := s.queue.pop()
 			u.send(p.transport(s))
@@ -69,7 +77,7 @@ func (u *UE) keepQuiet(assistance nas.ReleaseAssistance) {
 // an idle UE may connect, or nil.
 func (u *UE) nextInNAS() (*session, int) {
 	held := u.heldByServiceGap() || u.t3448 != nil
-	for _, s := range u.sessions {
+	for s := range u.ownSessions() {
 		if i := slices.IndexFunc(s.queue, func(p uplink) bool { return p.Exception || !held }); i >= 0 && s.ControlPlane && u.mayUse(s.DNN) {
 			return s, i
 		}

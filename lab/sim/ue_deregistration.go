@@ -2,6 +2,8 @@ package sim
 
 import (
 	"context"
+	"fmt"
+	"slices"
 
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
@@ -10,15 +12,26 @@ import (
 // Deregister runs a normal deregistration, from idle too (TS 24.501 5.5.2.2).
 // The UE ends up deregistered even if the network does not answer, and keeps its
 // GUTI and security context.
-func (u *UE) Deregister(ctx context.Context) error {
+func (u *UE) Deregister(ctx context.Context) error { return u.DeregisterFrom(ctx, nas.Over(u.access)) }
+
+// DeregisterFrom is Deregister for either access or both, with the request sent
+// over this one.
+func (u *UE) DeregisterFrom(ctx context.Context, access nas.Access) error {
+	if access == 0 || access > nas.OverBoth {
+		return fmt.Errorf("%d names no access", access)
+	}
 	return u.radio.call(ctx, func(done func(error)) error {
 		return u.inTurn(ctx, done, func() error {
 			if err := u.checkDeregistration(); err != nil {
 				return err
 			}
-			u.dropRegistration(ErrNotRegistered)
-			p := u.begin(u.deregistrationRequest(false), ngap.RRCMOSignalling, func(err error) {
-				u.deregistered(ErrNotRegistered)
+			for _, a := range u.among(access) {
+				a.dropRegistration(ErrNotRegistered)
+			}
+			p := u.begin(u.deregistrationRequest(access, false), ngap.RRCMOSignalling, func(err error) {
+				for _, a := range u.among(access) {
+					a.deregistered(ErrNotRegistered)
+				}
 				done(err)
 			})
 			u.startT3521(p, 1)
@@ -35,7 +48,7 @@ func (u *UE) SwitchOff(ctx context.Context) error {
 			return err
 		}
 		u.connect(ngap.RRCMOSignalling)
-		u.send(u.deregistrationRequest(true))
+		u.send(u.deregistrationRequest(nas.Over(u.access), true))
 		u.deregistered(ErrNotRegistered)
 		u.leave(ErrNotRegistered)
 		done(nil)
@@ -55,8 +68,13 @@ func (u *UE) checkDeregistration() error {
 	return nil
 }
 
-func (u *UE) deregistrationRequest(switchOff bool) *nas.DeregistrationRequestFromUE {
-	return &nas.DeregistrationRequestFromUE{Access: nas.Over3GPP, SwitchOff: switchOff, NgKSI: u.ngKSI(), Identity: u.ownIdentity()}
+// among returns the UE on those of the accesses that it has.
+func (d *device) among(access nas.Access) []*UE {
+	return slices.DeleteFunc(slices.Clone(d.accesses), func(u *UE) bool { return !access.Has(u.access) })
+}
+
+func (u *UE) deregistrationRequest(access nas.Access, switchOff bool) *nas.DeregistrationRequestFromUE {
+	return &nas.DeregistrationRequestFromUE{Access: access, SwitchOff: switchOff, NgKSI: u.ngKSI(), Identity: u.ownIdentity()}
 }
 
 // startT3521 follows TS 24.501 5.5.2.2.6.
@@ -73,8 +91,11 @@ func (u *UE) startT3521(p *procedure, attempt int) {
 
 func (u *UE) onDeregistrationAccept() {
 	if pending[*nas.DeregistrationRequestFromUE](u) {
+		access := u.procedure.request.(*nas.DeregistrationRequestFromUE).Access
 		u.finish(nil)
-		u.awaitRelease()
+		for _, a := range u.among(access) {
+			a.awaitRelease()
+		}
 	}
 }
 
@@ -82,9 +103,12 @@ func (u *UE) onDeregistrationAccept() {
 // own request, both have succeeded and the UE stays away.
 func (u *UE) onDeregistrationRequest(m *nas.DeregistrationRequestToUE) {
 	u.send(&nas.DeregistrationAcceptFromUE{})
-	if m.Access&nas.Over3GPP == 0 {
-		return
+	for _, a := range u.among(m.Access) {
+		a.deregisteredByNetwork(m)
 	}
+}
+
+func (u *UE) deregisteredByNetwork(m *nas.DeregistrationRequestToUE) {
 	stayAway := !u.registered && u.due == nil || pending[*nas.DeregistrationRequestFromUE](u)
 	u.onDeregistrationAccept()
 	e := u.rejection(m, m.Cause, m.T3346)

@@ -104,17 +104,22 @@ func (u *UE) Preset(s Stored) (err error) {
 	var security *securityContext
 	if s.KAMF != (aka.KAMF{}) {
 		algorithms := cmp.Or(s.Algorithms, nas.Algorithms{Ciphering: nas.NEA2, Integrity: nas.NIA2})
-		if security, err = newSecurityContext(s.NgKSI, s.KAMF, algorithms); err != nil {
+		if security, err = u.newSecurityContext(s.NgKSI, s.KAMF, algorithms); err != nil {
 			return err
 		}
 	}
 	return u.radio.do(func() error {
-		u.deregistered(ErrNotRegistered)
-		u.leave(ErrNotRegistered)
+		for _, a := range u.accesses {
+			a.deregistered(ErrNotRegistered)
+			a.leave(ErrNotRegistered)
+		}
 		u.forget()
 		u.setServiceGap(0)
 		u.setGUTI(s.GUTI)
 		u.security, u.registered, u.granted.tais = security, s.Registered, slices.Clone(s.TAIs)
+		if other := u.other(); other != nil {
+			other.shareKeys(security)
+		}
 		if s.Registered && len(s.TAIs) == 0 {
 			u.granted.tais = []identity.TAI{u.location.TAI}
 		}

@@ -38,7 +38,7 @@ func (u *UE) ModifySession(ctx context.Context, id identity.PDUSessionID, change
 		if err := errors.Join(s.askToDelete(request, change.Delete), s.askToAdd(request, change.Add)); err != nil {
 			return err
 		}
-		t, err := u.newTransaction(request, done)
+		t, err := s.via.newTransaction(request, done)
 		if err == nil {
 			u.startTransaction(t)
 		}
@@ -111,7 +111,12 @@ func (u *UE) onModificationCommand(m *nas.PDUSessionModificationCommand) {
 		if len(m.PCO.DNS) > 0 {
 			s.DNS = m.PCO.DNS
 		}
+		s.AlwaysOn = *cmp.Or(m.AlwaysOn, &s.AlwaysOn)
 		u.send(&nas.PDUSessionModificationComplete{SMHeader: m.SMHeader})
+		if m.Cause == nas.SMReactivationRequested {
+			s.Lifetime = m.PCO.AddressLifetime
+			u.relocate(s)
+		}
 	}
 	if t != nil {
 		s.lastPTI = m.PTI

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 )
 
@@ -193,6 +192,8 @@ func (u *UE) dispatch(e NASEvent) {
 		u.onDeregistrationRequest(m)
 	case *nas.DeregistrationAcceptToUE:
 		u.onDeregistrationAccept()
+	case *nas.Notification:
+		u.onNotification(m)
 	case *nas.DLNASTransport:
 		if e.SM != nil {
 			u.receiveSM(m, e.SM)
@@ -207,10 +208,10 @@ func (u *UE) dispatch(e NASEvent) {
 	}
 }
 
-// deriveKey sets the KgNB from the uplink NAS COUNT that was last used.
+// deriveKey sets the KgNB or KN3IWF from the uplink NAS COUNT that was last used.
 func (u *UE) deriveKey() {
 	count := u.security.LastUplink()
-	u.connection.key = &accessKey{u.security.kamf.KgNB(count, identity.Access3GPP), count}
+	u.connection.key = &accessKey{u.security.kamf, u.security.kamf.KgNB(count, u.access), count}
 }
 
 // deriveFirstKey does so for the message that opens a connection. Only a

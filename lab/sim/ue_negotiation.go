@@ -57,14 +57,15 @@ func (c *UEConfig) addWishes(m *nas.RegistrationRequest, rat edrx.RAT) {
 	if m.Type == nas.PeriodicRegistration {
 		return
 	}
-	m.Capability, m.LADNIndication = c.capability(), c.LADNIndication
+	m.RequestedDRX, m.LADNIndication = c.DRX, c.LADNIndication
+	capability := c.capability()
 	if c.NBDRX != 0 {
 		m.RequestedNBDRX = &c.NBDRX
 	}
-	if m.Capability.Has(nas.WUSA) {
+	if capability.Has(nas.WUSA) {
 		m.RequestedWUS = c.PagingProbability
 	}
-	if m.Capability.Has(nas.NRPSSI) {
+	if capability.Has(nas.NRPSSI) {
 		m.RequestedPEIPS.Probability = c.PagingProbability
 	}
 }
@@ -137,16 +138,17 @@ func (u *UE) checkSupported(m nas.Message) {
 		what           string
 		given, allowed bool
 	}{
-		{"MICO mode", n.MICO, c.MICO},
+		{"MICO mode", n.MICO, c.MICO && u.cellular()},
 		{"an Active Time without MICO mode", n.ActiveTime > 0, n.MICO},
 		{"a strictly periodic timer", n.StrictlyPeriodic, c.StrictlyPeriodic},
-		{"eDRX", n.EDRX.Enabled(), c.EDRX.Enabled()},
+		{"eDRX", n.EDRX.Enabled(), c.EDRX.Enabled() && u.cellular()},
 		{"a service gap", n.ServiceGap > 0, has(nas.SGC)},
 		{"WUS assistance", n.WUS != nil, has(nas.WUSA)},
 		{"a paging subgroup", n.Subgroup != nil, has(nas.NRPSSI)},
 		{"a CAG list", len(n.CAGs) > 0, has(nas.CAG)},
 		{"a restriction on enhanced coverage", n.Network.RestrictEC != nas.CoverageNotRestricted, has(nas.RestrictEC)},
 		{"Control Plane CIoT", n.Network.CPCIoT, has(nas.CPCIoT)},
+		{"User Plane CIoT", n.Network.UPCIoT, has(nas.UPCIoT)},
 		{"an NB-N1 mode DRX cycle", n.NBDRX != 0, c.NBDRX != 0},
 		{"connection release", n.Network.NCR, has(nas.NCR)},
 		{"the paging indication for voice", n.Network.PIV, has(nas.PIV)},

@@ -33,6 +33,8 @@ type PagingAnswer struct {
 	With        Answer
 	Delay       time.Duration          // from the first page that the UE hears
 	Restriction *nas.PagingRestriction // optional, with AnswerReject
+	// IgnoreNotifications leaves NAS Notifications unanswered, on both accesses.
+	IgnoreNotifications bool
 }
 
 // SetPagingAnswer changes how the UE answers, from the next page on.
@@ -49,13 +51,25 @@ func (u *UE) onPage(m *ngap.Paging) {
 	}
 	u.counters.Pages++
 	u.lastPage, u.lastPaging = time.Now(), m
+	if m.Non3GPP && u.other() == nil {
+		u.violation(UnexpectedMessage, "Paging for non-3GPP access, which the UE does not have")
+	}
+	u.leave(ErrConnectionLost) // in RRC inactive: the core takes it for idle (TS 38.331 5.3.2.3)
+	u.whenAnswering(func(a PagingAnswer) {
+		u.summons.forNon3GPP = u.lastPaging.Non3GPP
+		u.answerPage(a)
+	})
+}
+
+// whenAnswering runs answer when the UE reacts to a page, if it does.
+func (u *UE) whenAnswering(answer func(PagingAnswer)) {
 	u.stir()
 	switch a := u.pagingAnswer; {
 	case a.With == AnswerNothing, u.pagingDelay != nil:
 	case a.Delay > 0:
-		u.after(&u.pagingDelay, a.Delay, func() { u.answerPage(a) })
+		u.after(&u.pagingDelay, a.Delay, func() { answer(a) })
 	default:
-		u.answerPage(a)
+		answer(a)
 	}
 }
 
@@ -68,10 +82,17 @@ func (u *UE) answerPage(a PagingAnswer) {
 	if a.With == AnswerRegistration {
 		u.needRegistration(nas.MobilityRegistration)
 	}
+	if a.With != AnswerReject && u.suspended != nil {
+		if u.resume(ngap.RRCMTAccess); u.connection != nil {
+			u.summons.paged = true // until the resume has succeeded
+			return
+		}
+	}
 	switch {
-	case u.due != nil:
+	case u.due != nil && !u.registeringElsewhere():
 		u.beginRegistration(ngap.RRCMTAccess)
 	case a.With == AnswerReject:
+		u.summons = summons{}
 		u.rejectPage(a.Restriction)
 	case a.With == AnswerData:
 		u.beginService(nas.ServiceData, u.sessionStatus()&^u.controlPlaneSessions(), nil)

@@ -35,8 +35,15 @@ func (u *UE) startIdleTimers(ended *connection) {
 }
 
 // startT3512 follows TS 24.501 5.3.7. Only a strictly periodic timer can expire
-// during a connection.
+// during a connection. Non-3GPP access has no periodic update, and the registration
+// lapses instead.
 func (u *UE) startT3512() {
+	if !u.cellular() {
+		if d := u.granted.non3GPPDeregistration; u.registered && d != nas.TimerDeactivated && u.connection == nil {
+			u.after(&u.t3512, d, func() { u.deregistered(ErrNotRegistered) })
+		}
+		return
+	}
 	if d := u.granted.t3512; u.registered && d != 0 && d != nas.TimerDeactivated {
 		u.after(&u.t3512, d, func() {
 			if u.connection != nil {

@@ -4,20 +4,22 @@ import (
 	"context"
 	"time"
 
+	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
 )
 
 // The UE's timers (TS 24.501 tables 10.2.1 and 10.3.1).
 const (
-	defaultT3502 = 12 * time.Minute
-	t3510        = 15 * time.Second
-	t3511        = 10 * time.Second
-	defaultT3512 = 54 * time.Minute
-	t3517        = 15 * time.Second
-	t3521        = 15 * time.Second
-	t3540        = 10 * time.Second
-	t358x        = 16 * time.Second // T3580, T3581 and T3582
+	defaultT3502                 = 12 * time.Minute
+	t3510                        = 15 * time.Second
+	t3511                        = 10 * time.Second
+	defaultT3512                 = 54 * time.Minute
+	t3517                        = 15 * time.Second
+	t3521                        = 15 * time.Second
+	defaultNon3GPPDeregistration = 54 * time.Minute
+	t3540                        = 10 * time.Second
+	t358x                        = 16 * time.Second // T3580, T3581 and T3582
 
 	// maxAttempts is how often a UE sends one request.
 	maxAttempts = 5
@@ -35,12 +37,15 @@ type procedure struct {
 	guard   *timer
 	end     func(error)
 	accept  *nas.ServiceAccept
+	tai     identity.TAI // where the request was sent
+	// dual means that the UE was then registered over its other access.
+	dual bool
 }
 
 // begin sends a procedure's request, which opens a connection if need be. The
 // UE must have service and no procedure.
 func (u *UE) begin(request nas.Message, cause ngap.EstablishmentCause, end func(error)) *procedure {
-	p := &procedure{request: request, inClear: u.security == nil, end: end}
+	p := &procedure{request: request, inClear: u.security == nil, end: end, tai: u.location.TAI, dual: u.registeredElsewhere()}
 	u.procedure = p
 	if u.connection == nil {
 		u.connect(cause)
@@ -54,6 +59,7 @@ func (u *UE) begin(request nas.Message, cause ngap.EstablishmentCause, end func(
 func (u *UE) finish(err error) {
 	if p := u.procedure; p != nil {
 		u.procedure = nil
+		u.stir()
 		u.radio.timers.stop(&p.guard)
 		p.end(err)
 	}
@@ -86,12 +92,14 @@ func (u *UE) inTurn(ctx context.Context, fail func(error), start func() error) e
 	return nil
 }
 
-// stir has the UE publish its state and proceed before the turn ends. Whatever
-// changes a UE calls it.
+// stir has the UE publish its state and proceed, on both accesses, before the turn
+// ends. Whatever changes a UE calls it.
 func (u *UE) stir() {
-	if !u.stirred {
-		u.stirred = true
-		u.radio.stirred.push(u)
+	for _, a := range u.accesses {
+		if !a.stirred {
+			a.stirred = true
+			u.radio.stirred.push(a)
+		}
 	}
 }
 
@@ -106,42 +114,62 @@ func (u *UE) after(slot **timer, d time.Duration, expire func()) {
 // holdBack keeps the UE from starting anything by itself for a while.
 func (u *UE) holdBack(d time.Duration) { u.after(&u.backOff, d, func() {}) }
 
+// free reports whether the UE may begin a procedure, or resume for one.
+func (u *UE) free() bool {
+	return u.procedure == nil && u.t3540 == nil && (u.connection == nil || !u.connection.paused)
+}
+
 // proceed starts whatever the UE has to do next and can.
 func (u *UE) proceed() {
+	if c := u.resumable(); c != nil && len(c.uplinkHeld) > 0 && u.hasService() {
+		u.resume(ngap.RRCMOSignalling)
+	}
 	u.flush()
-	for u.procedure == nil && u.t3540 == nil {
-		if u.due != nil && u.due.dormant && len(u.deferred) > 0 && u.hasService() {
+	for u.free() && len(u.deferred) > 0 {
+		switch served := u.hasService(); {
+		case served && u.resumable() != nil:
+			u.resume(ngap.RRCMOSignalling)
+		case served && u.due != nil && u.due.dormant:
 			u.beginRegistration(ngap.RRCMOSignalling)
-			return
+		default:
+			start, _ := u.deferred.pop()
+			start()
 		}
-		start, ok := u.deferred.pop()
-		if !ok {
-			u.proceedUnasked()
-			return
-		}
-		start()
+	}
+	if u.free() {
+		u.proceedUnasked()
 	}
 }
 
 func (u *UE) proceedUnasked() {
-	idle := u.connection == nil
-	if !idle && u.connection.secured {
+	if u.onAir() && u.connection.secured {
 		u.sendTransactions()
 		u.sendSMSData()
 		u.sendInNAS()
 	}
-	data, signalling := u.awaitingUserPlane(), idle && u.hasUnsentTransaction() && !u.heldByServiceGap()
-	inNAS, message := idle && u.hasDataForNAS(), idle && u.unsentSMS() != nil && !u.heldByServiceGap()
-	service := data != 0 || signalling || inNAS || message
+	idle, resting := u.connection == nil, !u.onAir()
+	data, signalling := u.awaitingUserPlane(), resting && u.hasUnsentTransaction() && !u.heldByServiceGap()
+	inNAS, message := resting && u.hasDataForNAS(), resting && u.unsentSMS() != nil && !u.heldByServiceGap()
+	summoned := u.summons != summons{}
+	service := data != 0 || signalling || inNAS || message || summoned
 	register := u.due != nil && (idle || !u.due.onceIdle) && (!u.due.dormant || service)
+	if register && u.due.onceIdle {
+		u.suspended = nil // it needs a new connection
+	}
 	switch {
-	case u.backOff != nil, !register && !service:
+	case u.backOff != nil, !register && !service, register && u.registeringElsewhere():
 	case !u.hasService():
 		if !u.stranded && !u.noCoverage {
 			u.stranded, u.gnb.stranded = true, append(u.gnb.stranded, u)
 		}
+	case u.resumable() != nil && (data != 0 || inNAS):
+		u.resume(u.dataCause())
+	case u.resumable() != nil:
+		u.resume(ngap.RRCMOSignalling)
 	case register:
-		u.beginRegistration(ngap.RRCMOSignalling)
+		u.beginRegistration(u.summons.cause())
+	case summoned:
+		u.answerSummons()
 	case data != 0:
 		u.beginService(nas.ServiceData, data, nil)
 	case inNAS:

@@ -17,6 +17,7 @@ type Packet struct {
 	Time    time.Time
 	Session identity.PDUSessionID
 	QFI     qos.QFI // zero if it came in NAS
+	Non3GPP bool    // it came over non-3GPP access
 	Data    []byte
 
 	// With the Reliable Data Service, Data is without the frame's header.
@@ -37,7 +38,7 @@ func (u *UE) receivePacket(id identity.PDUSessionID, qfi qos.QFI, data []byte) b
 		return false
 	}
 	u.stir()
-	p := Packet{Time: time.Now(), Session: id, QFI: qfi, Data: data}
+	p := Packet{Time: time.Now(), Session: id, QFI: qfi, Non3GPP: !u.cellular(), Data: data}
 	if (s.Type.HasIPv4() || s.Type.HasIPv6()) && u.receiveIP(s, data) || s.RDS && !u.receiveFrame(s, &p) {
 		return true
 	}

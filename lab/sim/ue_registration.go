@@ -13,16 +13,19 @@ import (
 
 // granted is what the network has told a UE about its registration.
 type granted struct {
-	tais         []identity.TAI
-	allowed      []identity.SNSSAI
-	rejected     []nas.RejectedSNSSAI
-	t3502, t3512 time.Duration
-	drx          nas.DRX
-	networkName  string
+	tais                  []identity.TAI
+	allowed               []identity.SNSSAI
+	rejected              []nas.RejectedSNSSAI
+	t3502, t3512          time.Duration
+	non3GPPDeregistration time.Duration
+	drx                   nas.DRX
+	networkName           string
 	Negotiated
 }
 
-func defaultGrants() granted { return granted{t3502: defaultT3502, t3512: defaultT3512} }
+func defaultGrants() granted {
+	return granted{t3502: defaultT3502, t3512: defaultT3512, non3GPPDeregistration: defaultNon3GPPDeregistration}
+}
 
 // registration is a registration that is due, over all its attempts.
 type registration struct {
@@ -78,7 +81,7 @@ func (u *UE) registerNow(kind nas.RegistrationType, done func(error)) error {
 	}
 	r.callers, r.onceIdle, r.attempts = append(r.callers, done), false, 0
 	u.radio.timers.stop(&u.backOff)
-	if u.procedure == nil && u.t3540 == nil && u.hasService() {
+	if u.free() && u.hasService() && u.resumable() == nil && !u.registeringElsewhere() {
 		u.beginRegistration(ngap.RRCMOSignalling)
 	}
 	return nil
@@ -119,18 +122,20 @@ func (u *UE) beginRegistration(cause ngap.EstablishmentCause) {
 // registrationRequest follows TS 24.501 8.2.6.
 func (u *UE) registrationRequest(kind nas.RegistrationType) *nas.RegistrationRequest {
 	m := &nas.RegistrationRequest{Type: kind, NgKSI: u.ngKSI(), Identity: u.ownIdentity(), LastVisitedTAI: u.lastVisited}
-	u.config.addWishes(m, u.rat)
+	if u.cellular() {
+		u.config.addWishes(m, u.rat)
+	}
 	m.UpdateType.SMSRequested = u.messaging.wanted
 	if kind != nas.PeriodicRegistration {
-		m.SecurityCapability = u.config.SecurityCapability
-		m.RequestedNSSAI, m.RequestedDRX = u.config.Slices, u.config.DRX
+		m.SecurityCapability, m.Capability, m.RequestedNSSAI = u.config.SecurityCapability, u.config.capability(), u.config.Slices
 	}
 	if kind == nas.InitialRegistration {
 		m.FollowOn = !u.config.NoFollowOn && !u.heldByServiceGap()
 		return m
 	}
 	m.FollowOn = (u.hasUnsentTransaction() || u.unsentSMS() != nil || len(u.deferred) > 0) && !u.heldByServiceGap() || u.hasDataForNAS()
-	m.SessionStatus, m.UplinkDataStatus = new(u.sessionStatus()), u.askForUserPlane(u.awaitingUserPlane())
+	m.SessionStatus, m.UplinkDataStatus = new(u.sessionStatus()), u.askForUserPlane(u.awaitingUserPlane()|u.alwaysOn())
+	m.AllowedSessions = u.offerSessions()
 	return m
 }
 
@@ -169,12 +174,15 @@ func (u *UE) onRegistrationAccept(m *nas.RegistrationAccept) {
 	if m.T3502 != nil {
 		g.t3502 = *m.T3502
 	}
+	if m.Non3GPPDeregistration != nil {
+		g.non3GPPDeregistration = *m.Non3GPPDeregistration
+	}
 	u.registered = true
 	u.syncSessions(m.SessionStatus, m.ReactivationResult)
 	if !pending[*nas.RegistrationRequest](u) {
 		return
 	}
-	request := u.procedure.request.(*nas.RegistrationRequest)
+	request, moved := u.procedure.request.(*nas.RegistrationRequest), u.procedure.tai != u.location.TAI
 	if request.Type != nas.PeriodicRegistration {
 		g.drx = m.NegotiatedDRX
 	}
@@ -184,14 +192,23 @@ func (u *UE) onRegistrationAccept(m *nas.RegistrationAccept) {
 	u.checkRegistrationAccept(request, m)
 	u.lastVisited = new(u.location.TAI)
 	u.counters.Registrations++
-	u.finish(nil)
+	if u.procedure.dual && m.Result.Access != nas.OverBoth {
+		u.other().ousted()
+	}
+	if u.finish(nil); moved && !u.inRegistrationArea() {
+		u.radio.timers.stop(&u.backOff)
+		u.needRegistration(nas.MobilityRegistration)
+	}
 }
 
 func (u *UE) checkRegistrationAccept(request *nas.RegistrationRequest, m *nas.RegistrationAccept) {
-	if m.GUTI == nil && request.Type != nas.PeriodicRegistration { // TS 33.501 6.12.3
+	if m.GUTI == nil && request.Type != nas.PeriodicRegistration && !u.procedure.dual { // TS 33.501 6.12.3
 		u.violation(InvalidContents, "the %s registration is accepted without a new 5G-GUTI", request.Type)
 	}
-	if !u.inRegistrationArea() {
+	if !m.Result.Access.Has(u.access) {
+		u.violation(InvalidContents, "the registration result lacks %s", u.access)
+	}
+	if !u.inRegistrationArea() && !u.registeredIn(u.procedure.tai) { // a handover may have come between
 		u.violation(InvalidContents, "the registration area %v lacks the UE's %s", u.granted.tais, u.location.TAI)
 	}
 	if m.Result.SMSAllowed && !request.UpdateType.SMSRequested {

@@ -28,8 +28,9 @@ func (u *UE) refused(e *RejectError) {
 		if again {
 			u.needRegistration(nas.InitialRegistration)
 		}
-	case nas.MMIllegalUE, nas.MMIllegalME, nas.MMServicesNotAllowed, nas.MMPLMNNotAllowed,
-		nas.MMTrackingAreaNotAllowed, nas.MMServingNetworkNotAuthorized:
+	case nas.MMIllegalUE, nas.MMIllegalME, nas.MMServicesNotAllowed:
+		u.expelled(e)
+	case nas.MMPLMNNotAllowed, nas.MMTrackingAreaNotAllowed, nas.MMServingNetworkNotAuthorized:
 		u.deregistered(e)
 		u.forget()
 	case nas.MMN1ModeNotAllowed, nas.MMNoNetworkSlicesAvailable:
@@ -47,15 +48,15 @@ func (u *UE) refused(e *RejectError) {
 
 // deregistered enters RM-DEREGISTERED. All that is under way fails with the reason.
 func (u *UE) deregistered(reason error) {
-	u.registered, u.restriction = false, nil
+	u.registered, u.restriction, u.suspended, u.summons = false, nil, nil, summons{}
 	u.dropRegistration(reason)
 	u.finish(reason)
-	for len(u.transactions) > 0 {
-		u.endTransaction(u.transactions[0], reason)
+	for _, t := range u.ownTransactions() {
+		u.endTransaction(t, reason)
 	}
 	u.abortSMS(reason)
-	for len(u.sessions) > 0 {
-		u.removeSession(u.sessions[0], reason)
+	for _, s := range slices.Collect(u.ownSessions()) {
+		u.removeSession(s, reason)
 	}
 	for _, slot := range []**timer{&u.t3512, &u.t3324, &u.t3448, &u.backOff, &u.pagingDelay, &u.heldPage} {
 		u.radio.timers.stop(slot)
@@ -63,11 +64,26 @@ func (u *UE) deregistered(reason error) {
 	u.stir()
 }
 
-// forget deletes the UE's temporary identity, its keys and its registration area.
+// expelled deregisters the UE on both accesses, because its USIM is of no use.
+func (u *UE) expelled(reason error) {
+	if other := u.other(); other != nil {
+		other.ousted()
+	}
+	u.deregistered(reason)
+	u.forget()
+}
+
+// forget deletes the UE's registration area, and its temporary identity and keys
+// unless the other access still uses them.
 func (u *UE) forget() {
+	u.challenge, u.lastVisited, u.granted = nil, nil, defaultGrants()
+	if u.registeredElsewhere() {
+		return
+	}
 	u.setGUTI(identity.GUTI{})
-	u.security, u.challenge, u.lastVisited, u.granted = nil, nil, nil, defaultGrants()
-	if c := u.connection; c != nil {
-		c.secured = false
+	for _, a := range u.accesses {
+		if a.security = nil; a.connection != nil {
+			a.connection.secured = false
+		}
 	}
 }

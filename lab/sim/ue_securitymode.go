@@ -4,7 +4,6 @@ import (
 	"bytes"
 
 	"github.com/reveille5g/reveille/pkg/aka"
-	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 )
 
@@ -15,8 +14,8 @@ type securityContext struct {
 	kamf  aka.KAMF
 }
 
-func newSecurityContext(ngKSI nas.NgKSI, kamf aka.KAMF, a nas.Algorithms) (*securityContext, error) {
-	c, err := nas.NewSecurityContext(nas.UESide, identity.Access3GPP, kamf, a)
+func (u *UE) newSecurityContext(ngKSI nas.NgKSI, kamf aka.KAMF, a nas.Algorithms) (*securityContext, error) {
+	c, err := nas.NewSecurityContext(nas.UESide, u.access, kamf, a)
 	if err != nil {
 		return nil, err
 	}
@@ -36,6 +35,12 @@ func (u *UE) onSecurityModeCommand(m *nas.SecurityModeCommand, pdu []byte) {
 	if next == nil {
 		u.send(&nas.SecurityModeReject{Cause: cause})
 		return
+	}
+	if other := u.other(); other != nil {
+		if u.security != nil && u.security.kamf != next.kamf {
+			other.ousted() // its registration rested on the old key
+		}
+		other.shareKeys(next)
 	}
 	u.security, u.challenge, u.connection.secured = next, nil, true
 	if err := u.completeSecurityMode(m); err != nil {
@@ -58,7 +63,7 @@ func (u *UE) checkSecurityMode(m *nas.SecurityModeCommand, pdu []byte) (*securit
 		return nil, nas.MMSecurityModeRejected
 	}
 	own, a := u.config.SecurityCapability, m.Algorithms
-	next, err := newSecurityContext(m.NgKSI, from.kamf, a)
+	next, err := u.newSecurityContext(m.NgKSI, from.kamf, a)
 	if err != nil || !own.HasCiphering(a.Ciphering) || !own.HasIntegrity(a.Integrity) {
 		u.violation(WrongCapabilities, "Security Mode Command selects %s and %s, which the UE cannot use", a.Ciphering, a.Integrity)
 		return nil, nas.MMSecurityModeRejected

@@ -2,7 +2,6 @@ package sim
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"github.com/reveille5g/reveille/pkg/identity"
@@ -49,9 +48,7 @@ func (u *UE) beginService(kind nas.ServiceType, data nas.SessionSet, done func(*
 	cause := ngap.RRCMOSignalling
 	switch kind {
 	case nas.ServiceData:
-		if cause = ngap.RRCMOData; slices.ContainsFunc(u.sessions, (*session).hasException) {
-			cause = ngap.RRCMOExceptionData
-		}
+		cause = u.dataCause()
 	case nas.ServiceMobileTerminated:
 		cause = ngap.RRCMTAccess
 	case nas.ServiceEmergency, nas.ServiceEmergencyFallback:
@@ -65,7 +62,10 @@ func (u *UE) beginService(kind nas.ServiceType, data nas.SessionSet, done func(*
 // sendServiceRequest completes a request with what every one says of the UE, or
 // sends its counterpart for Control Plane CIoT.
 func (u *UE) sendServiceRequest(m *nas.ServiceRequest, cause ngap.EstablishmentCause, done func(*nas.ServiceAccept, error)) {
-	if !u.usesControlPlane() {
+	if m.RequestType == 0 { // or the UE wants to be left alone
+		m.UplinkDataStatus |= u.alwaysOn()
+	}
+	if m.AllowedSessions = u.offerSessions(); !u.usesControlPlane() {
 		m.NgKSI, m.STMSI, m.SessionStatus = u.ngKSI(), u.guti.STMSI(), new(u.sessionStatus())
 		u.runService(m, cause, done)
 		return
@@ -80,7 +80,8 @@ func (u *UE) sendServiceRequest(m *nas.ServiceRequest, cause ngap.EstablishmentC
 		kind = nas.ControlPlaneEmergencyFallback
 	}
 	u.sendControlPlaneRequest(&nas.ControlPlaneServiceRequest{
-		Type: kind, UplinkDataStatus: m.UplinkDataStatus, RequestType: m.RequestType, PagingRestriction: m.PagingRestriction,
+		Type: kind, UplinkDataStatus: m.UplinkDataStatus, AllowedSessions: m.AllowedSessions,
+		RequestType: m.RequestType, PagingRestriction: m.PagingRestriction,
 	}, cause, done)
 }
 
@@ -115,12 +116,12 @@ func (u *UE) serviceFailed(err error) {
 		u.holdBack(servicePause)
 		return
 	}
-	for _, t := range slices.Clone(u.transactions) {
+	for _, t := range u.ownTransactions() {
 		if t.unsent {
 			u.endTransaction(t, err)
 		}
 	}
-	for _, s := range u.sessions {
+	for s := range u.ownSessions() {
 		u.discardQueue(s)
 	}
 }

@@ -3,9 +3,11 @@ package sim
 import (
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
+	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/pkg/qos"
 )
 
@@ -16,6 +18,13 @@ type Session struct {
 	Slice identity.SNSSAI
 	Type  identity.PDUSessionType
 	Cause nas.SMCause // why Type is not the one asked for
+
+	SSCMode  nas.SSCMode
+	AlwaysOn bool
+	Replaces identity.PDUSessionID // the session that it was established to succeed, in SSC mode 3
+	// Lifetime is how long the network keeps it, as told when it asked for a successor.
+	Lifetime time.Duration
+	Non3GPP  bool // it belongs to non-3GPP access
 
 	IPv4      netip.Addr
 	LinkLocal netip.Addr   // from the interface identifier
@@ -39,14 +48,21 @@ type Session struct {
 	// Active means that the gNB has resources for it: these two tunnel ends.
 	Active           bool
 	Uplink, Downlink identity.FTEID
-	Queued           int // packets that wait for it to become active, or for a connection
+	// RedundantUplink and RedundantDownlink are the ends of its second tunnel, if any.
+	RedundantUplink, RedundantDownlink identity.FTEID
+	Security                           ngap.SecurityIndication // what the gNB was told, if anything
+	Protection                         ngap.SecurityResult     // what the gNB made of that
+	Queued                             int                     // packets that wait for it to become active, or for a connection
 }
 
 // session is an established PDU session.
 type session struct {
-	Session // without the part from Active on
-	request SessionRequest
-	lastPTI nas.PTI // of its latest transaction, whose answer may come again
+	Session              // without Non3GPP and the part from Active on
+	via        *UE       // the access that it belongs to
+	movedAt    time.Time // when that last changed
+	relocating bool      // the network has asked for a successor
+	request    SessionRequest
+	lastPTI    nas.PTI // of its latest transaction, whose answer may come again
 
 	queue      fifo[uplink]
 	attempts   int    // to activate it for the queue
@@ -58,8 +74,11 @@ type session struct {
 func (u *UE) describe(s *session) Session {
 	d := s.Session
 	d.DNS, d.Rules, d.Flows, d.Queued = slices.Clone(d.DNS), slices.Clone(d.Rules), slices.Clone(d.Flows), len(s.queue)
-	if r := u.resourceOf(s); r != nil {
+	d.Non3GPP = !s.via.cellular()
+	if r := s.resource(); r != nil {
 		d.Active, d.Uplink, d.Downlink = true, r.uplink, r.downlink
+		d.RedundantUplink, d.RedundantDownlink = r.redundancy.uplink, r.redundancy.downlink
+		d.Security, d.Protection = r.security, r.protection
 	}
 	return d
 }
@@ -74,12 +93,12 @@ func (u *UE) session(id identity.PDUSessionID) *session {
 	return nil
 }
 
-// resourceOf returns nil unless the session is active.
-func (u *UE) resourceOf(s *session) *resource {
-	if u.connection == nil {
+// resource returns nil unless the session is active.
+func (s *session) resource() *resource {
+	if s.via.connection == nil {
 		return nil
 	}
-	return u.connection.resources[s.ID]
+	return s.via.connection.resources[s.ID]
 }
 
 // removeSession releases a session locally. What waits on it fails with the
@@ -98,13 +117,13 @@ func (u *UE) removeSession(s *session, reason error) {
 	u.stir()
 }
 
-// sessionStatus holds every session that is not inactive, and so also one whose
-// establishment has been asked for (TS 24.501 9.11.3.44).
+// sessionStatus holds every session of the access that is not inactive, and so also
+// one whose establishment has been asked for (TS 24.501 9.11.3.44).
 func (u *UE) sessionStatus() (status nas.SessionSet) {
-	for _, s := range u.sessions {
+	for s := range u.ownSessions() {
 		status |= nas.SessionsOf(s.ID)
 	}
-	for _, t := range u.transactions {
+	for _, t := range u.ownTransactions() {
 		if t.sendings > 0 {
 			status |= nas.SessionsOf(t.request.Header().Session)
 		}
@@ -116,8 +135,8 @@ func (u *UE) sessionStatus() (status nas.SessionSet) {
 // those that it could not activate (TS 24.501 5.6.1.4.1).
 func (u *UE) syncSessions(status, notActivated *nas.SessionSet) {
 	u.releasedLocally = u.releasedLocally && status == nil
-	for _, s := range slices.Clone(u.sessions) {
-		if status != nil && !status.Has(s.ID) {
+	for _, s := range slices.Collect(u.ownSessions()) {
+		if status != nil && !status.Has(s.ID) && !s.changingAccess() {
 			u.removeSession(s, ErrNoSession)
 		} else if valueOf(notActivated).Has(s.ID) {
 			u.discardQueue(s)
@@ -134,7 +153,7 @@ func (u *UE) ForgetSession(id identity.PDUSessionID) error {
 			return ErrNoSession
 		}
 		u.removeSession(s, ErrNoSession)
-		u.releasedLocally = true
+		s.via.releasedLocally = true
 		return nil
 	})
 }

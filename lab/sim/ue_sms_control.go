@@ -20,6 +20,7 @@ const (
 // smsTransfer is a transaction of the control protocol, in which each side sends
 // one CP-DATA (TS 24.011 5).
 type smsTransfer struct {
+	via       *UE         // the access of its latest message
 	ti        sms.TI      // as the UE sends it
 	reference uint8       // of the UE's RP message, if it began
 	request   []byte      // the network's RP message, if that began
@@ -56,7 +57,7 @@ func (u *UE) sendCP(m sms.CP) {
 // unsentSMS returns the first transfer with a CP-DATA to send, or nil.
 func (u *UE) unsentSMS() *smsTransfer {
 	for _, t := range u.messaging.transfers {
-		if t.unsent {
+		if t.via == u && t.unsent {
 			return t
 		}
 	}
@@ -131,7 +132,11 @@ func (u *UE) receiveCP(transport *nas.DLNASTransport) {
 		}
 		return
 	}
-	switch t := u.transferOf(m.TI.Reply()); {
+	t := u.transferOf(m.TI.Reply())
+	if t != nil {
+		t.via = u
+	}
+	switch {
 	case m.Type == sms.CPData && !m.TI.Responder:
 		u.onCPRequest(t, m)
 	case t == nil:
@@ -163,7 +168,7 @@ func (u *UE) onCPRequest(old *smsTransfer, m sms.CP) {
 		}
 		u.endTransfer(old, nil)
 	}
-	t := &smsTransfer{ti: m.TI.Reply(), request: m.RPDU}
+	t := &smsTransfer{via: u, ti: m.TI.Reply(), request: m.RPDU}
 	u.messaging.transfers = append(u.messaging.transfers, t)
 	u.onRelayRequest(t, m.RPDU)
 }

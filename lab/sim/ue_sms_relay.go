@@ -2,6 +2,7 @@ package sim
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/reveille5g/reveille/pkg/sms"
@@ -12,6 +13,7 @@ const tr1M = 40 * time.Second
 
 // relaying is the RP messages of one call, which go one at a time.
 type relaying struct {
+	via   *UE
 	rpdus []sms.RP
 	taken int // by the network
 	done  func(taken int, err error)
@@ -30,7 +32,7 @@ func (u *UE) relay(rpdus []sms.RP, done func(taken int, err error)) error {
 	case len(s.outgoing) == maxDeferred:
 		return ErrBusy
 	}
-	if s.outgoing.push(&relaying{rpdus: rpdus, done: done}); len(s.outgoing) == 1 {
+	if s.outgoing.push(&relaying{via: u, rpdus: rpdus, done: done}); len(s.outgoing) == 1 {
 		u.relayNext()
 	}
 	return nil
@@ -46,10 +48,10 @@ func (u *UE) relayNext() {
 	s.lastRP++
 	s.lastTI = (s.lastTI + 1) % (sms.MaxTI + 1)
 	m.Reference = s.lastRP
-	t := &smsTransfer{ti: sms.TI{Value: s.lastTI}, reference: m.Reference, done: u.relayed}
+	t := &smsTransfer{via: s.outgoing[0].via, ti: sms.TI{Value: s.lastTI}, reference: m.Reference, done: u.relayed}
 	s.transfers = append(s.transfers, t)
 	u.after(&t.relayTimer, tr1M, func() {
-		u.sendCP(sms.CP{Type: sms.CPError, TI: t.ti, Cause: sms.CPProtocolError})
+		t.via.sendCP(sms.CP{Type: sms.CPError, TI: t.ti, Cause: sms.CPProtocolError})
 		u.endTransfer(t, ErrTimeout)
 	})
 	u.sendRP(t, m)
@@ -117,9 +119,14 @@ func (u *UE) onRelayRequest(t *smsTransfer, rpdu []byte) {
 	}
 }
 
-// abortSMS fails all that the UE is sending or answering.
+// abortSMS fails all that the UE is sending or answering on its access.
 func (u *UE) abortSMS(reason error) {
-	for len(u.messaging.transfers) > 0 {
-		u.endTransfer(u.messaging.transfers[0], reason)
+	s := &u.messaging
+	for {
+		i := slices.IndexFunc(s.transfers, func(t *smsTransfer) bool { return t.via == u })
+		if i < 0 {
+			return
+		}
+		u.endTransfer(s.transfers[i], reason)
 	}
 }

@@ -15,6 +15,8 @@ import (
 type State struct {
 	Registered bool // RM-REGISTERED
 	Connected  bool // CM-CONNECTED
+	Inactive   bool // CM-CONNECTED with RRC inactive
+	Suspended  bool // CM-IDLE with a context that it can resume
 	Coverage   bool
 	Location   identity.Location
 	IDs        ngap.UEIDs // of the connection, while Connected
@@ -37,19 +39,24 @@ type State struct {
 	NgKSI      nas.NgKSI // nas.NoKey without a security context
 	Algorithms nas.Algorithms
 
-	Sessions []Session // by rising ID
+	Sessions []Session // of both accesses, by rising ID
 	LastPage time.Time
 	// LastPaging is the page that was heard then, with its priority and its cause.
-	LastPaging ngap.Paging
-	Payloads   []Payload // the latest 64 received, oldest first
+	LastPaging  ngap.Paging
+	LastRANPage RANPage
+	Payloads    []Payload // the latest 64 received, oldest first
 	Counters
 }
 
-// Counters count from the making of a UE.
+// Counters count from the making of a UE, over both accesses.
 type Counters struct {
 	Pages         int // heard, whether answered or not
 	MissedPages   int // sent in its cell while MICO mode or eDRX kept it from listening
+	RANPages      int // heard in RRC inactive, whether answered or not
+	Notifications int // likewise
 	Connections   int // opened
+	Handovers     int // that took it to the target
+	Resumes       int // from RRC inactive or a suspension
 	Registrations int // accepted, of any type
 	Sent          int // packets that the gNB took, or the AMF if they came with a request
 	Unsent        int // packets that were queued and then given up
@@ -90,6 +97,7 @@ func (u *UE) Wait(ctx context.Context, holds func(State) bool) (State, error) {
 func (u *UE) snapshot() State {
 	s := State{
 		Registered: u.registered, Connected: u.connection != nil, Coverage: !u.noCoverage, Location: u.location,
+		Inactive: u.inactive(), Suspended: u.suspended != nil, LastRANPage: u.lastRANPage,
 		GUTI: u.guti, TAIs: slices.Clone(u.granted.tais),
 		AllowedNSSAI: slices.Clone(u.granted.allowed), RejectedNSSAI: slices.Clone(u.granted.rejected),
 		T3512: u.granted.t3512, DRX: u.granted.drx, NetworkName: u.granted.networkName,

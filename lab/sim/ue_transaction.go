@@ -11,6 +11,7 @@ import (
 // transaction is a 5GSM procedure that the UE has started. A session has at most
 // one.
 type transaction struct {
+	via       *UE // the access that it goes on
 	request   nas.SMMessage
 	transport *nas.ULNASTransport
 	wanted    SessionRequest // of an establishment
@@ -51,7 +52,7 @@ func (u *UE) newTransaction(request nas.SMMessage, done func(Session, error)) (*
 		return nil, ErrBusy
 	}
 	transport, err := transportOf(request)
-	return &transaction{request: request, transport: transport, done: done, unsent: true}, err
+	return &transaction{via: u, request: request, transport: transport, done: done, unsent: true}, err
 }
 
 // startTransaction leaves the sending to proceed, which first wakes an idle UE.
@@ -73,18 +74,23 @@ func (u *UE) guardTransaction(t *transaction) {
 		u.endTransaction(t, ErrTimeout)
 		if t.isRelease() {
 			u.removeSession(u.session(t.request.Header().Session), ErrNoSession)
-			u.releasedLocally = true
+			t.via.releasedLocally = true
 		}
 	})
 }
 
+// ownTransactions returns those of the UE's access, in a list of their own.
+func (u *UE) ownTransactions() []*transaction {
+	return slices.DeleteFunc(slices.Clone(u.transactions), func(t *transaction) bool { return t.via != u })
+}
+
 func (u *UE) hasUnsentTransaction() bool {
-	return slices.ContainsFunc(u.transactions, func(t *transaction) bool { return t.unsent })
+	return slices.ContainsFunc(u.transactions, func(t *transaction) bool { return t.via == u && t.unsent })
 }
 
 func (u *UE) sendTransactions() {
 	for _, t := range u.transactions {
-		if t.unsent {
+		if t.via == u && t.unsent {
 			t.unsent = false
 			t.sendings++
 			u.guardTransaction(t)

@@ -56,7 +56,7 @@ func (u *UE) sessionFor(id identity.PDUSessionID, packet []byte, o SendOptions) 
 
 func (u *UE) sendPacket(s *session, packet []byte, o SendOptions) error {
 	u.stir()
-	if r := u.resourceOf(s); r != nil && len(s.queue) == 0 {
+	if r := s.resource(); r != nil && len(s.queue) == 0 && s.via.onAir() {
 		return u.tunnel(s, r, packet)
 	}
 	if len(s.queue) == maxQueued {
@@ -87,8 +87,8 @@ func (u *UE) tunnel(s *session, r *resource, packet []byte) error {
 // flush sends the packets of sessions that have become active, and gives up
 // those of sessions that will not.
 func (u *UE) flush() {
-	for _, s := range u.sessions {
-		if r := u.resourceOf(s); r != nil && len(s.queue) > 0 {
+	for s := range u.ownSessions() {
+		if r := s.resource(); r != nil && len(s.queue) > 0 && u.onAir() {
 			for _, p := range s.queue {
 				if u.tunnel(s, r, p.data) != nil {
 					u.counters.Unsent++
@@ -115,8 +115,18 @@ func (u *UE) clearQueue(s *session) {
 // awaitingUserPlane returns the sessions with packets for which the UE has yet
 // to ask, or to ask again, and may do so here and now.
 func (u *UE) awaitingUserPlane() (sessions nas.SessionSet) {
-	for _, s := range u.sessions {
+	for s := range u.ownSessions() {
 		if len(s.queue) > 0 && !s.ControlPlane && s.activation == nil && u.mayUse(s.DNN) && (!u.heldByServiceGap() || s.hasException()) {
+			sessions |= nas.SessionsOf(s.ID)
+		}
+	}
+	return sessions
+}
+
+// alwaysOn returns the sessions that every request asks for (TS 24.501 5.6.1.2.1).
+func (u *UE) alwaysOn() (sessions nas.SessionSet) {
+	for s := range u.ownSessions() {
+		if s.AlwaysOn && !s.ControlPlane && s.resource() == nil && u.mayUse(s.DNN) && !u.transactionOf(s.ID).isRelease() {
 			sessions |= nas.SessionsOf(s.ID)
 		}
 	}

@@ -27,7 +27,8 @@ const (
 	SessionAlreadySetUp  Rule = "session already set up"
 	UnknownSession       Rule = "session never set up"
 
-	WrongKgNB         Rule = "wrong KgNB"
+	WrongKgNB         Rule = "wrong KgNB" // or KN3IWF
+	WrongNH           Rule = "wrong next hop key"
 	WrongCapabilities Rule = "wrong UE capabilities"
 	ReusedNgKSI       Rule = "ngKSI already in use"
 	NASIntegrity      Rule = "NAS integrity failure" // a replay too
