@@ -119,6 +119,16 @@ type Session struct {
 	IPv6  netip.Prefix `json:"ipv6,omitzero"`
 	AMBR  *Rates       `json:"ambr,omitzero"`
 	Flows []Flow       `json:"flows,omitempty"`
+
+	Access    string `json:"access,omitzero"` // 3gpp or non-3gpp
+	SSCMode   int    `json:"ssc_mode,omitzero"`
+	AlwaysOn  bool   `json:"always_on,omitzero"`
+	Suspended bool   `json:"suspended,omitzero"`
+	Redundant bool   `json:"redundant,omitzero"` // it has two tunnels to the gNB
+	// Anchor and Intermediates are the N4 addresses of its UPFs.
+	Anchor        netip.Addr   `json:"anchor,omitzero"`
+	Intermediates []netip.Addr `json:"intermediates,omitempty"`
+
 	// Obstacle says why the SMF would not ask the AMF for new data, and
 	// ObstacleEnds when a back-off is over.
 	Obstacle       string    `json:"obstacle,omitzero"`

@@ -41,10 +41,11 @@ type HOState string
 
 // The states of a handover.
 const (
-	Preparing HOState = "PREPARING"
-	Prepared  HOState = "PREPARED"
-	Completed HOState = "COMPLETED"
-	Cancelled HOState = "CANCELLED"
+	NoHandover HOState = "NONE"
+	Preparing  HOState = "PREPARING"
+	Prepared   HOState = "PREPARED"
+	Completed  HOState = "COMPLETED"
+	Cancelled  HOState = "CANCELLED"
 )
 
 // Target is an NgRanTargetId.

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/pfcp"
 )
@@ -19,6 +20,7 @@ var errReleaseRequested = errors.New("the UPF asked to be released")
 // Association is one PFCP association, from its setup to its end. A UPF that
 // comes back has a new one, and none of the old one's sessions.
 type Association struct {
+	Config   config.UPFPeer
 	upfs     *UPFs
 	peer     netip.AddrPort
 	recovery time.Time
@@ -36,6 +38,9 @@ func (a *Association) Is(addr netip.Addr) bool { return a.peer.Addr() == addr }
 
 // Has reports whether the UPF has a feature.
 func (a *Association) Has(f pfcp.Features) bool { return a.features.Has(f) }
+
+// IsPlain reports whether the UPF is trusted only with what every UPF can do.
+func (a *Association) IsPlain() bool { return isPlain(a.features) }
 
 // Ended reports whether the association is over.
 func (a *Association) Ended() bool { return a.alive.Err() != nil }
@@ -80,7 +85,7 @@ func (u *UPFs) maintain(ctx context.Context, upf *upf, sessions Sessions) error 
 }
 
 func (u *UPFs) newAssociation(ctx context.Context, upf *upf, peer netip.AddrPort, r *pfcp.AssociationSetupResponse) *Association {
-	a := &Association{upfs: u, peer: peer, recovery: r.Recovery, features: r.Features}
+	a := &Association{Config: upf.UPFPeer, upfs: u, peer: peer, recovery: r.Recovery, features: r.Features}
 	a.alive, a.end = context.WithCancelCause(ctx)
 	if !r.Features.Has(pfcp.FeatureFTUP) {
 		a.teids = &teids{UserPlaneResource: pfcp.UserPlaneResource{Addr: upf.N3}, taken: map[identity.TEID]bool{}}

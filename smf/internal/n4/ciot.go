@@ -15,7 +15,7 @@ import (
 // cannot name the UE's address, which on that interface would be a destination.
 // The UPF holds the source to the downlink PDR's.
 func takeFromSMF(up *pfcp.PDR, in tunnels) {
-	up.ID, up.PDI = fromSMFPDR, pfcp.PDI{Source: pfcp.CPFunction, Local: in.fromSMF, InterfaceType: pfcp.N4U}
+	up.ID, up.PDI = fromSMFPDR, pfcp.PDI{Source: pfcp.CPFunction, Local: in[fromSMF], InterfaceType: pfcp.N4U}
 }
 
 // tunnelToServer takes downlink only from the server, and out of its UDP and IP

@@ -45,7 +45,7 @@ func (u *UPFs) Endpoint(teid identity.TEID) identity.FTEID {
 }
 
 // N4U is the address of the UPF's end of the tunnel.
-func (s Session) N4U() netip.Addr { return s.in.fromSMF.FTEID.Addr }
+func (s Session) N4U() netip.Addr { return s.in[fromSMF].FTEID.Addr }
 
 // Inject gives the UPF a packet for the UE, on a flow (TS 29.244 5.3.3.3).
 func (s Session) Inject(qfi qos.QFI, packet []byte) error {
@@ -58,7 +58,7 @@ func (s Session) SendUplink(packet []byte) error {
 }
 
 func (s Session) send(c gtpu.Container, packet []byte) error {
-	h := gtpu.Header{Type: gtpu.TypeGPDU, TEID: s.in.fromSMF.FTEID.TEID, Container: c}
+	h := gtpu.Header{Type: gtpu.TypeGPDU, TEID: s.in[fromSMF].FTEID.TEID, Container: c}
 	_, err := s.UPF.upfs.n4u.WriteToUDPAddrPort(gtpu.Marshal(h, packet), netip.AddrPortFrom(s.N4U(), gtpu.Port))
 	return err
 }

@@ -6,38 +6,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/reveille5g/reveille/internal/ippacket"
-	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/pfcp"
 	"github.com/reveille5g/reveille/pkg/qos"
 	"github.com/reveille5g/reveille/smf/internal/policy"
 )
-
-// Plan is what a session needs of a UPF. All its rules follow from it.
-type Plan struct {
-	DNN     identity.DNN
-	Address pfcp.UEAddress
-	QoS     policy.QoS
-	// Downlink is for what comes from the data network.
-	Downlink policy.Handling
-	// RAN is the downlink tunnel, if there is one, and SMF is the SMF's end of N4-u.
-	RAN, SMF identity.FTEID
-	// SMFBuffers says that the SMF will send buffered packets over N4-u.
-	SMFBuffers bool
-
-	// Packets and NotificationDelay are for the BAR, unless they are zero.
-	Packets           uint16
-	NotificationDelay time.Duration
-	ChargingPaused    bool
-
-	// ControlPlane has N4-u take the place of N3, both ways (TS 29.244 5.3.5).
-	ControlPlane bool
-	// Server is the far end of an Unstructured session's tunnel on N6.
-	Server netip.AddrPort
-	// Rate, unless it is zero, is Small Data Rate Control, which begins from RateStatus.
-	Rate       pfcp.PacketRate
-	RateStatus pfcp.PacketRateStatus
-}
 
 // The identifiers of the rules that a session has once.
 const (
@@ -45,15 +17,24 @@ const (
 	downlinkFAR
 	toSMFFAR
 	fromSMFFAR
+	inflowFAR
+	detourFAR
 
 	solicitationPDR  pfcp.PDRID = 200
 	fromSMFPDR       pfcp.PDRID = 201
 	advertisementPDR pfcp.PDRID = 202
+	detourPDR        pfcp.PDRID = 203
+	// A flow's further downlink PDRs are a multiple of pdrBand above its first.
+	pdrBand    pfcp.PDRID = 256
+	inflowPDRs            = pdrBand
+	ppiPDRs               = 2 * pdrBand
 
-	sessionQER pfcp.QERID = 100 // a flow's is its QFI
-	rateQER    pfcp.QERID = 101
-	sessionURR pfcp.URRID = 1
-	sessionBAR pfcp.BARID = 1
+	sessionQER   pfcp.QERID = 100 // a flow's is its QFI
+	rateQER      pfcp.QERID = 101
+	ppiQERs      pfcp.QERID = 110
+	sessionURR   pfcp.URRID = 1
+	endMarkerURR pfcp.URRID = 2
+	sessionBAR   pfcp.BARID = 1
 )
 
 const (
@@ -69,7 +50,7 @@ func downlinkPDR(qfi qos.QFI) pfcp.PDRID { return pfcp.PDRID(2 * qfi) }
 
 // FlowOf returns the flow whose downlink a PDR detects.
 func FlowOf(id pfcp.PDRID) qos.QFI {
-	return qos.QFI(min(id/2, math.MaxUint8))
+	return qos.QFI(id % pdrBand / 2)
 }
 
 // Extension asks for extended buffering, of so many packets unless that is zero
@@ -78,15 +59,41 @@ func Extension(d time.Duration, packets uint16) pfcp.BARUpdate {
 	return pfcp.BARUpdate{ID: sessionBAR, BufferingDuration: d, BufferingPackets: pfcp.Optional[uint16]{Value: packets, Present: packets > 0}}
 }
 
-// tunnels is where a UPF receives a session's packets.
-type tunnels struct{ fromRAN, fromSMF pfcp.LocalFTEID }
-
 // rules derives a session's rules (TS 23.501 5.8.2.11).
-func (p Plan) rules(in tunnels, features pfcp.Features) pfcp.Rules {
+func (p Plan) rules(in tunnels, features pfcp.Features) (r pfcp.Rules) {
+	if p.isIntermediate() {
+		r = p.relayRules(in, features)
+	} else {
+		r = p.anchorRules(in, features)
+	}
+	if p.Inflow {
+		p.addInflow(&r, in)
+	}
+	if p.Detour.IsValid() {
+		p.addDetour(&r, in)
+	}
+	return r
+}
+
+// precedence keeps the order of the UE's rules within a rank, and leaves a place
+// free ahead of each.
+func (p Plan) precedence(f policy.Flow) uint32 {
+	return uint32(p.QoS.Rank(f))*precedenceBand + min(uint32(f.Precedence())+uint32(f.QFI), precedenceBand-1)
+}
+
+// uplinkAction is that of an anchor's FARs for what the UE sends.
+func (p Plan) uplinkAction() pfcp.Action {
+	if p.Redundant {
+		return pfcp.Forward | pfcp.Eliminate
+	}
+	return pfcp.Forward
+}
+
+func (p Plan) anchorRules(in tunnels, features pfcp.Features) pfcp.Rules {
 	network := string(p.DNN)
 	r := pfcp.Rules{
 		FARs: []pfcp.FAR{
-			{ID: uplinkFAR, Action: pfcp.Forward, Forwarding: pfcp.Forwarding{Destination: pfcp.Core, NetworkInstance: network, UDP: p.Server, InterfaceType: pfcp.N6}},
+			{ID: uplinkFAR, Action: p.uplinkAction(), Forwarding: pfcp.Forwarding{Destination: pfcp.Core, NetworkInstance: network, UDP: p.Server, InterfaceType: pfcp.N6}},
 			p.downlinkAction(),
 		},
 		QERs: []pfcp.QER{{ID: sessionQER, MBR: p.QoS.AMBR}},
@@ -96,7 +103,7 @@ func (p Plan) rules(in tunnels, features pfcp.Features) pfcp.Rules {
 	for _, f := range p.QoS.Flows {
 		r.QERs = append(r.QERs, pfcp.QER{ID: pfcp.QERID(f.QFI), QFI: f.QFI, MBR: f.Profile.Maximum, GBR: f.Profile.Guaranteed})
 		down := pfcp.PDR{
-			ID: downlinkPDR(f.QFI), Precedence: uint32(p.QoS.Rank(f))*precedenceBand + uint32(f.Precedence()),
+			ID: downlinkPDR(f.QFI), Precedence: p.precedence(f),
 			FAR: downlinkFAR, URRs: []pfcp.URRID{sessionURR}, QERs: qers(f),
 			PDI: pfcp.PDI{Source: pfcp.Core, NetworkInstance: network, UEAddresses: []pfcp.UEAddress{p.detected()}, InterfaceType: pfcp.N6},
 		}
@@ -105,7 +112,7 @@ func (p Plan) rules(in tunnels, features pfcp.Features) pfcp.Rules {
 		}
 		up := down
 		up.ID, up.FAR, up.OuterHeaderRemoval = uplinkPDR(f.QFI), uplinkFAR, pfcp.RemoveGTPU
-		up.PDI.Source, up.PDI.Local, up.PDI.InterfaceType = pfcp.Access, in.fromRAN, pfcp.N3
+		up.PDI.Source, up.PDI.Local, up.PDI.Redundant, up.PDI.InterfaceType = pfcp.Access, in[fromRAN], in[fromRANAgain], pfcp.N3
 		if f.QFI != policy.DefaultQFI { // the default flow takes whatever fits no other
 			up.PDI.QFIs = []qos.QFI{f.QFI}
 		}
@@ -117,7 +124,9 @@ func (p Plan) rules(in tunnels, features pfcp.Features) pfcp.Rules {
 		} else if p.Downlink == policy.ForwardToSMF && !isPlain(features) { // measured if and when they come back
 			down.URRs = nil
 		}
-		r.PDRs = append(r.PDRs, up, down)
+		if r.PDRs = append(r.PDRs, up, down); !p.ControlPlane && !p.Server.IsValid() && !isPlain(features) {
+			p.addPagingPolicy(&r, down)
+		}
 	}
 	if p.Rate != (pfcp.PacketRate{}) && features.Has(pfcp.FeatureCIOT) {
 		p.addRateControl(&r)
@@ -135,9 +144,10 @@ func (p Plan) rules(in tunnels, features pfcp.Features) pfcp.Rules {
 }
 
 // isPlain reports whether a UPF has no control of its buffers, like Open5GS's.
-// Three things have no feature of their own, and such a UPF is trusted with none:
-// DROBU, the QFI of packets from the SMF, and the empty URR ID that takes the last
-// URR off a PDR. So it measures the SMF's packets on their way there.
+// Some things have no feature of their own, and such a UPF is trusted with none:
+// DROBU, the QFI of packets from the SMF, filters on the DSCP, redundancy, the
+// buffering of an I-UPF, and the empty URR ID that takes the last URR off a PDR.
+// So it measures the SMF's packets on their way there.
 func isPlain(features pfcp.Features) bool {
 	return features&(pfcp.FeatureDDND|pfcp.FeatureDLBD|pfcp.FeatureUDBC) == 0
 }
@@ -175,12 +185,18 @@ func qers(f policy.Flow) []pfcp.QERID {
 	return []pfcp.QERID{pfcp.QERID(f.QFI), sessionQER}
 }
 
-func (p Plan) toRAN() pfcp.Forwarding {
-	return pfcp.Forwarding{Destination: pfcp.Access, Tunnel: p.RAN, InterfaceType: pfcp.N3}
+// towardsUE forwards down the tunnel, and a copy down any second (TS 29.244 5.24.2).
+func (p Plan) towardsUE(id pfcp.FARID) pfcp.FAR {
+	far := pfcp.FAR{ID: id, Action: pfcp.Forward, Forwarding: pfcp.Forwarding{Destination: pfcp.Access, Tunnel: p.Down[0], InterfaceType: p.Towards}}
+	if far.Redundant = p.Down[1]; far.Redundant.IsValid() {
+		far.Action |= pfcp.Duplicate
+	}
+	return far
 }
 
 func (p Plan) downlinkAction() pfcp.FAR {
-	far := pfcp.FAR{ID: downlinkFAR, Action: pfcp.Forward, Forwarding: p.toRAN(), BAR: pfcp.Some(sessionBAR)}
+	far := p.towardsUE(downlinkFAR)
+	far.BAR = pfcp.Some(sessionBAR)
 	switch p.Downlink {
 	case policy.ForwardToSMF:
 		far.Forwarding = pfcp.Forwarding{Destination: pfcp.CPFunction, Tunnel: p.SMF, InterfaceType: pfcp.N4U}
@@ -215,40 +231,4 @@ func (p Plan) usageRule() pfcp.URR {
 		urr.Information = pfcp.Inactive
 	}
 	return urr
-}
-
-// addSolicitations brings Router Solicitations to the SMF (TS 29.244 5.3.1).
-func (p Plan) addSolicitations(r *pfcp.Rules, in tunnels) {
-	allRouters := qos.Filter{Protocol: ippacket.ProtocolICMPv6, Remote: qos.Endpoint{Prefix: netip.MustParsePrefix("ff02::2/128")}}
-	r.FARs = append(r.FARs, pfcp.FAR{ID: toSMFFAR, Action: pfcp.Forward, Forwarding: pfcp.Forwarding{Destination: pfcp.CPFunction, Tunnel: p.SMF}})
-	r.PDRs = append(r.PDRs, pfcp.PDR{
-		ID: solicitationPDR, Precedence: 1, OuterHeaderRemoval: pfcp.RemoveGTPU, FAR: toSMFFAR,
-		PDI: pfcp.PDI{Source: pfcp.Access, Local: in.fromRAN, Filters: []pfcp.SDFFilter{{Flow: allRouters}}, InterfaceType: pfcp.N3},
-	})
-}
-
-// addPacketsFromSMF lets the SMF's packets through to the RAN, on the flows that
-// their headers name (TS 29.244 5.3.3.3). Buffered ones were policed on their way
-// to the SMF, and are measured here, so that none is charged that was discarded.
-func (p Plan) addPacketsFromSMF(r *pfcp.Rules, in tunnels, features pfcp.Features) {
-	far := pfcp.FAR{ID: fromSMFFAR, Action: pfcp.Drop}
-	if p.RAN.IsValid() {
-		far.Action, far.Forwarding = pfcp.Forward, p.toRAN()
-	}
-	r.FARs = append(r.FARs, far)
-	pdr := pfcp.PDR{
-		ID: fromSMFPDR, Precedence: 2, OuterHeaderRemoval: pfcp.RemoveGTPU, FAR: fromSMFFAR, PDI: pfcp.PDI{Source: pfcp.CPFunction, Local: in.fromSMF},
-	}
-	if isPlain(features) { // it would send them with no QFI, and the RAN would drop them
-		pdr.QERs = []pfcp.QERID{pfcp.QERID(policy.DefaultQFI)}
-	}
-	if p.SMFBuffers && p.advertises() { // Router Advertisements are free
-		own, linkLocal := pdr, qos.Filter{Protocol: ippacket.ProtocolICMPv6, Remote: qos.Endpoint{Prefix: netip.MustParsePrefix("fe80::/64")}}
-		own.ID, own.Precedence, own.PDI.Filters = advertisementPDR, 1, []pfcp.SDFFilter{{Flow: linkLocal}}
-		r.PDRs = append(r.PDRs, own)
-	}
-	if p.SMFBuffers && !isPlain(features) {
-		pdr.URRs = []pfcp.URRID{sessionURR}
-	}
-	r.PDRs = append(r.PDRs, pdr)
 }

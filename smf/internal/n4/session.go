@@ -2,11 +2,11 @@ package n4
 
 import (
 	"errors"
+	"reflect"
 	"slices"
 
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/pfcp"
-	"github.com/reveille5g/reveille/smf/internal/policy"
 )
 
 // Session is a PDU session's N4 session in one UPF. It is a value: a change
@@ -20,9 +20,6 @@ type Session struct {
 	unanswered *pfcp.SessionEstablishmentRequest
 }
 
-// Uplink is where the RAN sends.
-func (s Session) Uplink() identity.FTEID { return s.in.fromRAN.FTEID }
-
 // Owner says whose a session is, for the UPF's logs.
 type Owner struct {
 	SEID  pfcp.SEID // the SMF's
@@ -32,12 +29,30 @@ type Owner struct {
 }
 
 // Establish makes an N4 session (TS 23.502 4.4.1.2). If it returns a session
-// with its error, that still has to be deleted.
+// with its error, that still has to be deleted. No feature tells of redundancy, so
+// a UPF that does not take it is asked again without.
 func (a *Association) Establish(o Owner, plan Plan) (Session, error) {
-	s := Session{UPF: a, Installed: plan, in: tunnels{a.tunnel(1), a.tunnel(2)}}
-	rules := plan.rules(s.in, a.features)
+	plan.Redundant = plan.Redundant && !a.IsPlain()
+	s, err := a.establish(o, plan)
+	if err == nil || !plan.Redundant || s.unanswered != nil {
+		return s, err
+	}
+	if s.UPF != nil {
+		s.Delete()
+	}
+	plan.Redundant = false
+	return a.establish(o, plan)
+}
+
+func (a *Association) establish(o Owner, plan Plan) (Session, error) {
+	s := Session{UPF: a, Installed: plan}
+	for e := range entries {
+		if plan.has(e) {
+			s.open(e)
+		}
+	}
 	request := &pfcp.SessionEstablishmentRequest{
-		NodeID: a.upfs.node.ID(), CPFSEID: pfcp.FSEID{Addr: a.upfs.config.Address, SEID: o.SEID}, Rules: rules,
+		NodeID: a.upfs.node.ID(), CPFSEID: pfcp.FSEID{Addr: a.upfs.config.Address, SEID: o.SEID}, Rules: plan.rules(s.in, a.features),
 		PDNType: o.Type, SUPI: o.SUPI, DNN: plan.DNN, SNSSAI: pfcp.Some(o.Slice),
 	}
 	response, err := call(a, request)
@@ -45,75 +60,76 @@ func (a *Association) Establish(o Owner, plan Plan) (Session, error) {
 		s.unanswered = request
 		return s, err
 	} else if err != nil {
-		s.freeTunnels()
+		s.closeAll()
 		return Session{}, err
 	}
 	s.SEID = response.UPFSEID.SEID
-	if rules, err = rules.WithCreated(response.Created); err == nil && a.teids == nil {
-		s.in = tunnels{localOf(rules, uplinkPDR(policy.DefaultQFI)), localOf(rules, fromSMFPDR)}
-	}
+	err = s.learn(response.Created)
 	return s, err
 }
 
-// tunnel allocates an endpoint, or asks the UPF to.
-func (a *Association) tunnel(chooseID uint8) pfcp.LocalFTEID {
-	if a.teids == nil {
-		return pfcp.LocalFTEID{Choose: true, ChooseID: pfcp.Some(chooseID)}
-	}
-	return pfcp.LocalFTEID{FTEID: a.teids.take()}
+// Modification is what installs a plan. It holds the plan's new tunnels, and so
+// has to be sent.
+type Modification struct {
+	requests []*pfcp.SessionModificationRequest
+	next     Session
 }
-
-func (s Session) freeTunnels() {
-	if t := s.UPF.teids; t != nil {
-		t.free(s.in.fromRAN.FTEID.TEID)
-		t.free(s.in.fromSMF.FTEID.TEID)
-	}
-}
-
-func localOf(rules pfcp.Rules, id pfcp.PDRID) pfcp.LocalFTEID {
-	if i := slices.IndexFunc(rules.PDRs, func(p pfcp.PDR) bool { return p.ID == id }); i >= 0 {
-		return rules.PDRs[i].PDI.Local
-	}
-	return pfcp.LocalFTEID{}
-}
-
-// Modification is the requests that install a plan, in their order.
-type Modification []*pfcp.SessionModificationRequest
 
 // Modification returns what installs a plan, or nil if nothing is needed.
-func (s Session) Modification(plan Plan, dropBuffered bool) (requests Modification) {
-	installed := s.Installed.rules(s.in, s.UPF.features)
-	if dropBuffered && s.Installed.downlinkAction().Action&pfcp.Buffer != 0 && isPlain(s.UPF.features) {
+func (s Session) Modification(plan Plan, dropBuffered bool) *Modification {
+	if !dropBuffered && reflect.DeepEqual(&s.Installed, &plan) {
+		return nil
+	}
+	old, features, m := s.Installed, s.UPF.features, &Modification{next: s}
+	m.next.Installed = plan
+	for e := range entries {
+		if plan.has(e) && !old.has(e) {
+			m.next.open(e)
+		}
+	}
+	installed := old.rules(s.in, features)
+	if dropBuffered && old.downlinkAction().Action&pfcp.Buffer != 0 && isPlain(features) {
 		// A UPF that ignores DROBU would keep the old packets, and so never report
 		// new ones. They go with their FAR. Its removal is a request of its own,
 		// because a UPF may create before it removes.
 		rest := withoutDownlink(installed)
-		requests = Modification{{SEID: s.SEID, Changes: pfcp.Diff(installed, rest), DropBuffered: true}}
+		m.requests = append(m.requests, &pfcp.SessionModificationRequest{SEID: s.SEID, Changes: pfcp.Diff(installed, rest), DropBuffered: true})
 		installed, dropBuffered = rest, false
 	}
-	m := &pfcp.SessionModificationRequest{
-		SEID: s.SEID, Changes: pfcp.Diff(installed, plan.rules(s.in, s.UPF.features)), DropBuffered: dropBuffered,
-		SendEndMarker: s.Installed.RAN.IsValid() && plan.RAN.IsValid() && s.Installed.RAN != plan.RAN,
+	request := &pfcp.SessionModificationRequest{
+		SEID: s.SEID, Changes: pfcp.Diff(installed, plan.rules(m.next.in, features)), DropBuffered: dropBuffered,
+		// The path is switched: to another tunnel, or back from an I-UPF that is removed.
+		SendEndMarker: old.Down.IsValid() && old.Down[0] != plan.Down[0] && (plan.Down.IsValid() || plan.Inflow && !old.Inflow),
 	}
-	if s.Installed.ChargingPaused != plan.ChargingPaused { // a report ends each period, charged or not
-		m.QueryURRs = []pfcp.URRID{sessionURR}
+	if old.ChargingPaused != plan.ChargingPaused { // a report ends each period, charged or not
+		request.QueryURRs = []pfcp.URRID{sessionURR}
 	}
-	if m.Changes.IsEmpty() && !dropBuffered {
+	if request.Changes.IsEmpty() && !dropBuffered {
 		return nil
 	}
-	return append(requests, m)
+	m.requests = append(m.requests, request)
+	return m
 }
 
-// Modify sends a modification (TS 23.502 4.4.1.3), and returns any usage that it asked for.
-func (s Session) Modify(m Modification) (usage []pfcp.UsageReport, err error) {
-	for _, request := range m {
+// Send modifies the session (TS 23.502 4.4.1.3), and returns it with any usage that
+// was asked for. After an error, the session is good only for deletion.
+func (m *Modification) Send() (s Session, usage []pfcp.UsageReport, err error) {
+	s = m.next
+	var created []pfcp.CreatedPDR
+	for _, request := range m.requests {
 		response, err := call(s.UPF, request)
 		if err != nil {
-			return usage, err
+			return s, usage, err
 		}
-		usage = append(usage, response.Usage...)
+		usage, created = append(usage, response.Usage...), slices.Concat(created, response.Created, response.Updated)
 	}
-	return usage, nil
+	for e := range entries {
+		if !s.Installed.has(e) {
+			s.close(e)
+		}
+	}
+	err = s.learn(created)
+	return s, usage, err
 }
 
 // Last is what a UPF reports of a session at its end.
@@ -126,7 +142,7 @@ type Last struct {
 // (TS 23.502 4.4.1.4). It tries for as long as the association lasts, because
 // the session's address must not be reused before.
 func (s Session) Delete() (last Last) {
-	defer s.freeTunnels()
+	defer s.closeAll()
 	for s.unanswered != nil { // only a response gives the SEID to delete
 		switch response, err := call(s.UPF, s.unanswered); {
 		case err == nil:

@@ -16,7 +16,7 @@ func TestBufferOfAPlainUPFGoesWithItsFAR(t *testing.T) {
 		QoS: policy.QoS{Flows: []policy.Flow{{QFI: policy.DefaultQFI}}},
 	}
 	s := Session{UPF: &Association{features: pfcp.FeatureFTUP | pfcp.FeatureEMPU}, Installed: idle}
-	m := s.Modification(idle, true)
+	m := s.Modification(idle, true).requests
 	if len(m) != 2 {
 		t.Fatalf("there are %d requests", len(m))
 	}
@@ -29,7 +29,7 @@ func TestBufferOfAPlainUPFGoesWithItsFAR(t *testing.T) {
 	}
 
 	s.UPF.features |= pfcp.FeatureDLBD
-	if m := s.Modification(idle, true); len(m) != 1 || !m[0].DropBuffered || !m[0].Changes.IsEmpty() {
+	if m := s.Modification(idle, true).requests; len(m) != 1 || !m[0].DropBuffered || !m[0].Changes.IsEmpty() {
 		t.Errorf("a UPF that controls its buffers gets %+v", m)
 	}
 }
@@ -56,7 +56,7 @@ func TestPlainUPFKeepsItsURRWhileTheSMFBuffers(t *testing.T) {
 	active := Plan{SMFBuffers: true, Downlink: policy.Forward, QoS: policy.QoS{Flows: []policy.Flow{{QFI: policy.DefaultQFI}}}}
 	idle := active
 	idle.Downlink = policy.ForwardToSMF
-	m := Session{UPF: &Association{features: pfcp.FeatureFTUP}, Installed: active}.Modification(idle, false)
+	m := Session{UPF: &Association{features: pfcp.FeatureFTUP}, Installed: active}.Modification(idle, false).requests
 	if len(m) != 1 || len(m[0].Changes.PDRs.Update) != 0 || len(m[0].Changes.FARs.Update) != 1 {
 		t.Errorf("the requests are %+v", m)
 	}

@@ -17,7 +17,6 @@ import (
 	"github.com/reveille5g/reveille/internal/env"
 	"github.com/reveille5g/reveille/internal/nf"
 	"github.com/reveille5g/reveille/pkg/gtpu"
-	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/pfcp"
 )
 
@@ -39,7 +38,6 @@ type UPFs struct {
 	in       *nf.Instance
 	config   *config.SMF
 	upfs     []*upf
-	turn     atomic.Uint32
 	messages *prometheus.CounterVec
 	echoes   echoes
 
@@ -54,7 +52,7 @@ type upf struct {
 	current atomic.Pointer[Association] // nil while there is none
 }
 
-// NewUPFs returns the UPFs, none of them associated yet. The SMF is ready while one is.
+// NewUPFs returns the UPFs, none of them associated yet. The SMF is ready while an anchor is.
 func NewUPFs(in *nf.Instance, c *config.SMF) *UPFs {
 	u := &UPFs{in: in, config: c, messages: in.Metrics.NewCounterVec(prometheus.CounterOpts{
 		Name: "pfcp_messages_total", Help: "PFCP messages, by type and what happened to them.",
@@ -63,9 +61,9 @@ func NewUPFs(in *nf.Instance, c *config.SMF) *UPFs {
 		u.upfs = append(u.upfs, &upf{UPFPeer: peer})
 	}
 	in.Metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "upfs_associated", Help: "UPFs with a PFCP association."},
-		func() float64 { return float64(len(u.associated(""))) })
+		func() float64 { return float64(len(u.Available())) })
 	in.ReadyWhen(func() error {
-		if len(u.associated("")) == 0 {
+		if !slices.ContainsFunc(u.Available(), func(p config.UPFPeer) bool { return !p.Intermediate }) {
 			return fmt.Errorf("no UPF is associated: the first is at %s", c.UPFs[0].Address)
 		}
 		return nil
@@ -73,23 +71,22 @@ func NewUPFs(in *nf.Instance, c *config.SMF) *UPFs {
 	return u
 }
 
-// associated lists the associations that serve a DNN, or all of them.
-func (u *UPFs) associated(dnn identity.DNN) (found []*Association) {
+// Available lists the UPFs that are associated.
+func (u *UPFs) Available() (found []config.UPFPeer) {
 	for _, upf := range u.upfs {
-		if a := upf.current.Load(); a != nil && (dnn == "" || len(upf.DNNs) == 0 || slices.Contains(upf.DNNs, dnn)) {
-			found = append(found, a)
+		if upf.current.Load() != nil {
+			found = append(found, upf.UPFPeer)
 		}
 	}
 	return found
 }
 
-// Select takes the UPFs that serve a DNN in turn.
-func (u *UPFs) Select(dnn identity.DNN) (*Association, error) {
-	candidates := u.associated(dnn)
-	if len(candidates) == 0 {
-		return nil, ErrNoUPF
+// At returns the association with a configured UPF.
+func (u *UPFs) At(addr netip.Addr) (*Association, error) {
+	if a := u.find(addr).current.Load(); a != nil {
+		return a, nil
 	}
-	return candidates[u.turn.Add(1)%uint32(len(candidates))], nil
+	return nil, ErrNoUPF
 }
 
 // Run keeps every UPF associated until ctx ends.

@@ -15,3 +15,9 @@ func PreservesGBR(d *config.Downlink, cause ngap.Cause) bool {
 	}
 	return cause == ngap.CauseNormalRelease && d.KeepGBR
 }
+
+// IsForHandover reports whether the RAN has refused a procedure only because it is
+// handing the UE over (TS 23.502 4.9.1.1).
+func IsForHandover(cause ngap.Cause) bool {
+	return cause == ngap.CauseXnHandoverTriggered || cause == ngap.CauseNGIntraSystemHandoverTriggered
+}

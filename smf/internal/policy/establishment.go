@@ -61,6 +61,23 @@ func SessionType(requested identity.PDUSessionType, subscribed nudm.SessionTypes
 	return "", cause
 }
 
+// SSCMode chooses a session's mode (TS 23.501 5.6.9.3), or zero if the one asked for
+// is not among those allowed. A static address keeps its anchor, and so has mode 1.
+func SSCMode(requested nas.SSCMode, subscription nudm.DNNConfiguration) (mode nas.SSCMode, allowed []nas.SSCMode) {
+	for _, m := range append([]nudm.SSCMode{subscription.SSC.Default}, subscription.SSC.Allowed...) {
+		if n := nas.SSCMode(m.Number()); n != 0 && !slices.Contains(allowed, n) {
+			allowed = append(allowed, n)
+		}
+	}
+	if len(allowed) == 0 || len(subscription.Static) > 0 {
+		allowed = []nas.SSCMode{1}
+	}
+	if mode = cmp.Or(requested, allowed[0]); !slices.Contains(allowed, mode) {
+		mode = 0
+	}
+	return mode, allowed
+}
+
 // Static is the addresses that a subscription fixes. Either may be missing.
 type Static struct{ IPv4, IPv6 netip.Addr }
 

@@ -96,6 +96,8 @@ type History struct {
 	Regulatory bool
 	// CanExtend says that extended buffering was offered to the AMF.
 	CanExtend bool
+	// Non3GPP says that the session is on non-3GPP access.
+	Non3GPP bool
 }
 
 // Reaction is what the SMF does about a failure.
@@ -123,6 +125,10 @@ const maxInquiries = 3
 
 // React decides. A temporary rejection comes here when its guard timer expires.
 func React(d *config.Downlink, f Failure, h History) Reaction {
+	if f.Reason == NotForSession && h.Non3GPP {
+		// The UE will not have it on 3GPP access (step 6). The AMF says when it is back.
+		return Reaction{Pause: d.BackOff.Max, PauseCharging: d.PauseCharging}
+	}
 	if f.Reason == NotForSession && h.Inquiries < maxInquiries {
 		return Reaction{} // only the answer to a transfer says why, and for how long
 	}

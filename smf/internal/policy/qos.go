@@ -8,6 +8,7 @@ import (
 	"github.com/reveille5g/reveille/internal/api/nudm"
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/pkg/nas"
+	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/pkg/qos"
 )
 
@@ -69,6 +70,26 @@ func (q QoS) Has(qfi qos.QFI) bool {
 func (q QoS) Without(match func(Flow) bool) QoS {
 	q.Flows = slices.DeleteFunc(slices.Clone(q.Flows), func(f Flow) bool { return f.QFI != DefaultQFI && match(f) })
 	return q
+}
+
+// Missing lists the flows that the RAN had, and has not accepted again.
+func Missing(had QoS, accepted []qos.QFI) (missing []ngap.FlowCause) {
+	for _, f := range had.Flows {
+		if !slices.Contains(accepted, f.QFI) {
+			missing = append(missing, ngap.FlowCause{QFI: f.QFI, Cause: ngap.CauseRadioResourcesNotAvailable})
+		}
+	}
+	return missing
+}
+
+// Besides lists the flows that the RAN had, and has not refused.
+func Besides(had QoS, refused []ngap.FlowCause) (rest []qos.QFI) {
+	for _, f := range had.Flows {
+		if !slices.ContainsFunc(refused, func(r ngap.FlowCause) bool { return r.QFI == f.QFI }) {
+			rest = append(rest, f.QFI)
+		}
+	}
+	return rest
 }
 
 // with adds a flow or replaces the one with its QFI. It refuses a flow that the

@@ -26,6 +26,7 @@ func Route(services gin.IRouter, sessions *session.Registry) {
 
 	callbacks := services.Group(session.CallbackPath + ":ref")
 	callbacks.POST("/sdm-notify", byRef(sessions, gone, plain((*session.Session).SubscriptionChanged)))
+	callbacks.POST("/deregistration", byRef(sessions, gone, plain((*session.Session).Deregistered)))
 	callbacks.POST("/nef-status", byRef(sessions, gone, plain((*session.Session).NEFStatus)))
 	callbacks.POST("/amf-events", byRef(sessions, gone, plain((*session.Session).EventsReported)))
 	callbacks.POST("/n1n2-failure/:serial", byRef(sessions, gone, func(s *session.Session, c sbi.Call, n *namf.TransferFailure) (sbi.Response, error) {

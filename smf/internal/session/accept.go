@@ -23,6 +23,14 @@ func (s *Session) sendAccept() {
 	s.phase = established
 	s.smf.metrics.establishments.WithLabelValues("accepted").Inc()
 	s.decided("4.3.2.2.1 step 11", "session established", fmt.Sprintf("%s on slice %s, %s", s.DNN, s.Slice, s.describeWays()))
+	s.noteSuccessor(s.accept.replaces)
+	s.transferAccept()
+	s.registerWithUDM()
+	s.watchPresence()
+	s.watchReachability()
+}
+
+func (s *Session) transferAccept() {
 	accept := s.acceptMessage()
 	t := transfer{clause: "4.3.2.2.1 step 11", why: nas.Name(accept), n1: accept}
 	failed := func(f failure) { s.end(byNetwork, "the UE could not be given the session: "+f.why) }
@@ -36,19 +44,18 @@ func (s *Session) sendAccept() {
 	} else {
 		s.requestActivation(t, failed)
 	}
-	s.registerWithUDM()
-	s.watchPresence()
-	s.watchReachability()
 }
+
+func (s *Session) isAlwaysOn() bool { return s.dnn().AlwaysOn && !s.ControlPlane }
 
 func (s *Session) acceptMessage() *nas.PDUSessionEstablishmentAccept {
 	request, dnn := s.accept.request, s.dnn()
 	m := &nas.PDUSessionEstablishmentAccept{
-		SMHeader: request.SMHeader, Type: s.Type, SSCMode: 1, AMBR: s.AtUE.AMBR, Cause: s.accept.cause,
+		SMHeader: request.SMHeader, Type: s.Type, SSCMode: s.SSC, AMBR: s.AtUE.AMBR, Cause: s.accept.cause,
 		SNSSAI: &s.Slice, DNN: s.DNN, ControlPlaneOnly: s.ControlPlane,
 	}
-	if request.AlwaysOnRequested {
-		m.AlwaysOn = new(false)
+	if request.AlwaysOnRequested || s.isAlwaysOn() { // TS 24.501 6.4.1.3
+		m.AlwaysOn = new(s.isAlwaysOn())
 	}
 	if m.Rules, m.Flows = build.UEChanges(policy.QoS{}, s.AtUE); s.Type == identity.Unstructured {
 		m.Rules[0].Filters = nil // there is nothing to match (TS 23.501 5.7.1.5)

@@ -6,13 +6,14 @@ import (
 	"time"
 
 	"github.com/reveille5g/reveille/internal/api/nsmf"
+	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/ippacket"
-	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/smf/internal/n4"
 	"github.com/reveille5g/reveille/smf/internal/policy"
+	"github.com/reveille5g/reveille/smf/internal/pool"
 )
 
 // UE IP address management, TS 23.501 5.8.2.2.
@@ -26,31 +27,57 @@ func (s *Session) server() netip.AddrPort {
 	return s.dnn().Unstructured.Server
 }
 
-func (s *Session) takeAddresses() (err error) {
-	take := func(pool netip.Prefix, static netip.Addr) (netip.Prefix, error) {
-		if static.IsValid() {
-			return s.smf.pools[pool].Claim(static)
-		}
-		return s.smf.pools[pool].Take()
-	}
+// pools lists those of the DNN from which the session has an address.
+func (s *Session) pools() (pools []netip.Prefix) {
 	server := s.server().Addr()
 	if s.Type.HasIPv4() || server.Is4() {
-		var address netip.Prefix
-		address, err = take(s.dnn().IPv4, s.Static.IPv4)
-		s.Address.IPv4 = address.Addr()
+		pools = append(pools, s.dnn().IPv4)
 	}
-	if (s.Type.HasIPv6() || server.Is6()) && err == nil {
-		s.Address.IPv6, err = take(s.dnn().IPv6, s.Static.IPv6)
+	if s.Type.HasIPv6() || server.Is6() {
+		pools = append(pools, s.dnn().IPv6)
 	}
-	return err
+	return pools
+}
+
+// takeAddresses takes those that are routed to an anchor, or none.
+func (s *Session) takeAddresses(anchor config.UPFPeer) error {
+	for _, pool := range s.pools() {
+		address, err := s.takeAddress(anchor, pool)
+		switch {
+		case err != nil:
+			s.freeAddresses()
+			return err
+		case pool.Addr().Is4():
+			s.Address.IPv4 = address.Addr()
+		default:
+			s.Address.IPv6 = address
+		}
+	}
+	return nil
+}
+
+func (s *Session) takeAddress(anchor config.UPFPeer, pool netip.Prefix) (address netip.Prefix, err error) {
+	if static := s.Static.For(pool); static.IsValid() {
+		return s.poolOf(pool, static).Claim(static)
+	}
+	for _, part := range policy.Parts(anchor, pool) {
+		if address, err = s.smf.pools[part].Take(); err == nil {
+			break
+		}
+	}
+	return address, err
+}
+
+func (s *Session) poolOf(whole netip.Prefix, a netip.Addr) *pool.Pool {
+	return s.smf.pools[policy.PartOf(s.smf.config.SMF.UPFs, whole, a)]
 }
 
 func (s *Session) freeAddresses() {
 	if a := s.Address.IPv4; a.IsValid() {
-		s.smf.pools[s.dnn().IPv4].Free(netip.PrefixFrom(a, a.BitLen()))
+		s.poolOf(s.dnn().IPv4, a).Free(netip.PrefixFrom(a, a.BitLen()))
 	}
-	if s.Address.IPv6.IsValid() {
-		s.smf.pools[s.dnn().IPv6].Free(s.Address.IPv6)
+	if a := s.Address.IPv6; a.IsValid() {
+		s.poolOf(s.dnn().IPv6, a.Addr()).Free(a)
 	}
 	s.Address.IPv4, s.Address.IPv6 = netip.Addr{}, netip.Prefix{}
 }
@@ -108,8 +135,8 @@ func (s *Session) advertise() {
 		return
 	}
 	timer.Start(s.box, advertisementPeriod, s.advertise)
-	s.sent(journal.UPF, clause, "Router Advertisement", s.Address.IPv6.String())
-	if err := s.Path[0].Inject(policy.DefaultQFI, packet); err != nil {
+	s.sent(s.smf.party(s.anchor().UPF), clause, "Router Advertisement", s.Address.IPv6.String())
+	if err := s.anchor().Inject(policy.DefaultQFI, packet); err != nil {
 		s.failed(clause, "Router Advertisement not sent", err.Error())
 	}
 }

@@ -44,7 +44,7 @@ func (s *Session) openBuffer() {
 	if !s.BufferInSMF { // on their way to NAS: there is room for all that the UPF can have held
 		packets = max(limit(true), limit(false), s.smf.config.SMF.Buffer.Packets)
 	}
-	s.buffer.Open(buffer.Terms{From: s.Path[0].N4U(), Packets: packets, QoS: s.Authorised})
+	s.buffer.Open(buffer.Terms{From: s.anchor().N4U(), Packets: packets, QoS: s.Authorised})
 }
 
 // Packet implements n4.Sessions. It is step 2c, unless the packet is the UE's.
@@ -86,16 +86,20 @@ func (s *Session) firstPacket(qfi qos.QFI, ppi policy.PPI, dscp uint8) {
 
 // mustDrain reports whether the UPF is holding newer packets back for the SMF's.
 func (s *Session) mustDrain() bool {
-	return s.buffer != nil && s.Tunnel.IsValid() && len(s.Path) > 0 && s.Path[0].Installed.RAN == s.Tunnel && s.buffer.IsOpen()
+	if s.buffer == nil || !s.Tunnel.IsValid() || len(s.Path) == 0 {
+		return false
+	}
+	down, _ := s.belowAnchor()
+	return s.anchor().Installed.Down == down && s.buffer.IsOpen()
 }
 
 // drain is step 8, for one batch. It takes the session's turn on N4, so that the
 // rules do not change under its packets.
 func (s *Session) drain() {
-	anchor, packets, budget := s.Path[0], s.buffer.Take(drainBatch), s.smf.budget
+	anchor, packets, budget := s.anchor().Session, s.buffer.Take(drainBatch), s.smf.budget
 	if len(packets) > 0 && !s.n4.draining {
 		s.n4.draining = true
-		s.smf.journal.SentOutcome(s.SUPI, journal.UPF, "4.2.3.3 step 8", "Buffered downlink data",
+		s.smf.journal.SentOutcome(s.SUPI, s.smf.party(anchor.UPF), "4.2.3.3 step 8", "Buffered downlink data",
 			s.about(fmt.Sprintf("%d from the SMF's buffer, in order", len(packets)+s.buffer.Len())))
 	}
 	callN4(s, func() (bool, error) {

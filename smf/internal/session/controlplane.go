@@ -3,11 +3,12 @@ package session
 import (
 	"context"
 	"fmt"
+	"net/http"
 
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/namf"
-	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
+	"github.com/reveille5g/reveille/pkg/sbi"
 	"github.com/reveille5g/reveille/smf/internal/buffer"
 	"github.com/reveille5g/reveille/smf/internal/policy"
 )
@@ -100,15 +101,16 @@ func (s *Session) stopHanding() {
 		h.deadline.Stop()
 		h.grace.Stop()
 		s.handing = nil
+		s.pruneWaiting()
 	}
 }
 
 // enableReachability is Namf_MT_EnableUEReachability. It stays off the session's
 // line to the AMF, which it would hold up for as long as the paging lasts.
 func (s *Session) enableReachability(clause, why string, then func(*failure)) {
-	amf, supi, patience := s.amfFor(namf.MT), s.SUPI, s.smf.config.SMF.Timers.Activation
+	amf, instance, supi, patience := s.amfFor(namf.MT), s.AMF, s.SUPI, s.smf.config.SMF.Timers.Activation
 	request := namf.EnableReachability{Reachability: namf.Reachable, ExtendedBuffering: s.canExtend()}
-	s.sent(journal.AMF, clause, "Namf_MT_EnableUEReachability", why)
+	s.sent(s.amfParty(), clause, "Namf_MT_EnableUEReachability", why)
 	mailbox.Call(s.box, func(ctx context.Context) (api.None, error) {
 		ctx, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
@@ -116,6 +118,11 @@ func (s *Session) enableReachability(clause, why string, then func(*failure)) {
 	}, func(_ api.None, err error) {
 		switch {
 		case s.phase != established:
+		case sbi.ProblemOf(err).Status == http.StatusNotFound: // another AMF may have the UE
+			if instance == s.AMF {
+				s.unknownToAMF()
+			}
+			then(&failure{Failure: policy.Failure{Reason: policy.TemporarilyRejected}, why: "the AMF: " + err.Error()})
 		case err != nil:
 			then(&failure{Failure: policy.NotEnabled(err), why: "the AMF: " + err.Error()})
 		default:

@@ -56,7 +56,7 @@ func (s *Session) dataNotification(report pfcp.DownlinkDataReport) {
 
 // dataArrived takes the first packet of a flow, whoever holds it.
 func (s *Session) dataArrived(qfi qos.QFI, ppi policy.PPI) {
-	if s.phase != established || s.UP == nsmf.Activated && s.Path[0].Installed.Downlink == policy.Forward && !s.n4.busy {
+	if s.phase != established || s.UP == nsmf.Activated && s.holder().Installed.Downlink == policy.Forward && !s.n4.busy {
 		return // from an idle period that is over
 	}
 	next := s.demandOf(qfi, ppi)

@@ -1,9 +1,9 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"net/http"
 	"slices"
 
 	"github.com/reveille5g/reveille/internal/api"
@@ -15,9 +15,7 @@ import (
 	"github.com/reveille5g/reveille/internal/nf"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
-	"github.com/reveille5g/reveille/pkg/pfcp"
 	"github.com/reveille5g/reveille/pkg/sbi"
-	"github.com/reveille5g/reveille/smf/internal/n4"
 	"github.com/reveille5g/reveille/smf/internal/policy"
 )
 
@@ -29,6 +27,9 @@ type acceptance struct {
 	request *nas.PDUSessionEstablishmentRequest
 	cause   nas.SMCause // why the type is not the one asked for
 	reply   mailbox.Reply[sbi.Response]
+	// replaces is a session of SSC mode 3 that this one succeeds.
+	replaces identity.PDUSessionID
+	existing bool // the UE is moving the session to another access
 }
 
 // Create is step 3: Nsmf_PDUSession_CreateSMContext.
@@ -39,7 +40,7 @@ func (r *Registry) Create(ctx context.Context, c *nsmf.Create) (sbi.Response, er
 	}
 	s := &Session{smf: r, box: r.in.Mailboxes.New(), record: record{
 		SUPI: supi, ID: c.Session, DNN: c.DNN, Slice: c.Slice, AMF: c.AMF, StatusURI: c.StatusURI, UP: nsmf.Deactivated,
-		ControlPlane: c.ControlPlane || c.ControlPlaneOnly,
+		ControlPlane: c.ControlPlane || c.ControlPlaneOnly, Access: cmp.Or(c.Access, identity.Access3GPP),
 	}}
 	s.locate(c.Location)
 	request, header, refused := s.checkRequest(c)
@@ -53,7 +54,7 @@ func (r *Registry) Create(ctx context.Context, c *nsmf.Create) (sbi.Response, er
 		s.RateStatus = c.Rate
 	}
 	return nf.Ask(ctx, s.box, func(reply mailbox.Reply[sbi.Response]) {
-		s.accept = &acceptance{request: request, reply: reply}
+		s.accept = &acceptance{request: request, reply: reply, replaces: c.Replaces}
 		switch old, ok := r.add(s); {
 		case !ok:
 			reply(sbi.Response{}, s.rejection(header, exhausted("smf.max_sessions is reached")))
@@ -93,6 +94,8 @@ func (s *Session) checkRequest(c *nsmf.Create) (*nas.PDUSessionEstablishmentRequ
 		r = denied(nsmf.N1SMError, nas.SMInvalidPTI, "PTI %d is not one that a UE assigns", request.PTI)
 	case !c.Session.Valid() || request.Session != c.Session:
 		r = denied(nsmf.N1SMError, nas.SMInvalidPDUSessionIdentity, "the N1 message is for session %d", request.Session)
+	case c.RequestType == nsmf.ExistingSession: // that of a session which exists comes in an update
+		r = denied(nsmf.SubscriptionDenied, nas.SMPDUSessionDoesNotExist, "there is no session to move")
 	case c.RequestType != "" && c.RequestType != nsmf.InitialRequest:
 		r = denied(nsmf.SubscriptionDenied, nas.SMServiceOptionNotSupported, "request type %.40q is not supported", c.RequestType)
 	case dnn == nil:
@@ -103,8 +106,6 @@ func (s *Session) checkRequest(c *nsmf.Create) (*nas.PDUSessionEstablishmentRequ
 		r = denied(nsmf.OutOfLADNServiceArea, nas.SMOutOfLADNServiceArea, "the UE is outside the service area of DNN %s", s.DNN)
 	case dnn.NIDD && !s.ControlPlane:
 		r = denied(nsmf.DNNDenied, nas.SMServiceOptionNotSupported, "DNN %s ends at the NEF, which takes Control Plane CIoT 5GS Optimisation", s.DNN)
-	case request.SSCMode > 1:
-		r = denied(nsmf.SSCDenied, nas.SMNotSupportedSSCMode, "SSC mode %d is not supported", request.SSCMode)
 	}
 	return request, request.SMHeader, r
 }
@@ -124,7 +125,7 @@ func (s *Session) readSubscription() {
 		subscription, found := policy.Subscribed(data, s.Slice, s.DNN)
 		switch {
 		case err != nil:
-			s.refuse(&refusal{http.StatusGatewayTimeout, nsmf.PeerNotResponding, nas.SMNetworkFailure, "the UDM: " + err.Error()})
+			s.refuse(unanswered(nsmf.PeerNotResponding, "the UDM: "+err.Error()))
 		case !found:
 			s.refuse(denied(nsmf.DNNDenied, nas.SMServiceOptionNotSubscribed, "DNN %s on slice %s is not subscribed", s.DNN, s.Slice))
 		default:
@@ -140,48 +141,21 @@ func (s *Session) readSubscription() {
 	})
 }
 
-// allocate is steps 7 and 8: the session's type, QoS and addresses.
+// allocate is steps 7 and 8: the session's type, mode, QoS and security.
 func (s *Session) allocate(subscription nudm.DNNConfiguration) *refusal {
 	request := s.accept.request
 	if s.Type, s.accept.cause = policy.SessionType(request.Type, subscription.Types, s.dnn()); s.Type == "" {
 		return denied(nsmf.PDUTypeDenied, s.accept.cause, "type %s is not available on DNN %s", request.Type, s.DNN)
 	}
+	var allowed []nas.SSCMode
+	if s.SSC, allowed = policy.SSCMode(request.SSCMode, subscription); s.SSC == 0 {
+		r := denied(nsmf.SSCDenied, nas.SMNotSupportedSSCMode, "SSC mode %d is not subscribed", request.SSCMode)
+		r.allowedSSC = allowed
+		return r
+	}
 	s.unstructured.Store(s.Type == identity.Unstructured)
 	s.MaxFilters = max(int(request.MaxPacketFilters), policy.MinUEFilters)
 	s.authorise(subscription)
 	s.AtUE, s.Static = s.Authorised, policy.StaticAddresses(subscription)
-	if err := s.takeAddresses(); err != nil {
-		return exhausted(err.Error())
-	}
-	return nil
-}
-
-// establishN4 is step 10, and then step 5.
-func (s *Session) establishN4() {
-	upf, err := s.smf.upfs.Select(s.DNN)
-	if err != nil {
-		s.refuse(&refusal{http.StatusGatewayTimeout, nsmf.UPFNotResponding, nas.SMNetworkFailure, err.Error()})
-		return
-	}
-	if s.isRateControlled() && !upf.Has(pfcp.FeatureCIOT) {
-		s.failed(rateClause, "only the UE will keep to the rate", "the UPF does not enforce packet rates")
-	}
-	owner, plan := n4.Owner{SEID: pfcp.SEID(s.Ref), SUPI: s.SUPI, Slice: s.Slice, Type: s.Type}, s.plan()
-	s.sent(journal.UPF, "4.3.2.2.1 step 10a", "Session Establishment Request", "")
-	callN4(s, func() (n4.Session, error) { return upf.Establish(owner, plan) }, func(anchor n4.Session, err error) {
-		if anchor.UPF != nil {
-			s.Path = []n4.Session{anchor}
-		}
-		if err == nil && upf.Ended() {
-			err = n4.ErrNoUPF
-		}
-		switch {
-		case s.phase != establishing:
-		case err != nil:
-			s.refuse(&refusal{http.StatusGatewayTimeout, nsmf.UPFNotResponding, nas.SMNetworkFailure, "the UPF: " + err.Error()})
-		default:
-			s.openBuffer()
-			s.sendAccept()
-		}
-	})
+	return s.decideSecurity(subscription)
 }

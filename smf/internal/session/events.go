@@ -8,7 +8,6 @@ import (
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/api/nnrf"
-	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
 )
 
@@ -36,9 +35,10 @@ func (s *Session) subscribe(w *watch, clause, why string, events ...namf.Event) 
 	subscription := namf.EventSubscription{
 		Events: events, Callback: s.callback("amf-events"), Correlation: id, NF: s.smf.peers.ID(), NFType: string(nnrf.SMF),
 		SUPI: s.SUPI, Options: &namf.EventMode{Trigger: namf.Continuous},
+		MovedCallback: s.callback("amf-events"), MovedCorrelation: id,
 	}
 	amf := s.amfFor(namf.EventExposure)
-	s.sent(journal.AMF, clause, "Namf_EventExposure_Subscribe", why)
+	s.sent(s.amfParty(), clause, "Namf_EventExposure_Subscribe", why)
 	mailbox.Call(s.box, func(ctx context.Context) (namf.CreatedSubscription, error) {
 		return namf.Subscribe(ctx, amf, subscription)
 	}, func(created namf.CreatedSubscription, err error) {
@@ -63,7 +63,7 @@ func (s *Session) subscribe(w *watch, clause, why string, events ...namf.Event) 
 
 func (s *Session) unsubscribe(w *watch) {
 	if w.uri != "" {
-		s.sent(journal.AMF, "5.2.2.3.3", "Namf_EventExposure_Unsubscribe", "")
+		s.sent(s.amfParty(), "5.2.2.3.3", "Namf_EventExposure_Unsubscribe", "")
 		s.deleteSubscription(w.uri)
 	}
 	w.correlation, w.uri = "", ""
@@ -79,6 +79,10 @@ func (s *Session) resubscribe(w *watch) {
 
 func (s *Session) deleteSubscription(uri string) {
 	s.smf.metrics.subscriptions.Dec()
+	s.deleteAt(uri)
+}
+
+func (s *Session) deleteAt(uri string) {
 	client := api.Persistent(s.smf.client)
 	mailbox.Call(s.box, func(ctx context.Context) (api.None, error) { return namf.Unsubscribe(ctx, client, uri) },
 		func(api.None, error) {}) // if it stays, it ends with the UE's registration
@@ -86,6 +90,14 @@ func (s *Session) deleteSubscription(uri string) {
 
 // eventNotification is Namf_EventExposure_Notify.
 func (s *Session) eventNotification(n *namf.Notification) {
+	// Not every AMF takes subscriptions over, so the session subscribes anew at each.
+	// One that has followed the UE (TS 29.518 5.3.2.4) is then one too many.
+	for _, r := range n.Reports {
+		if r.Type == namf.SubscriptionMoved && r.Subscription != "" {
+			s.deleteAt(r.Subscription)
+			return
+		}
+	}
 	for _, w := range []*watch{&s.reach.watch, &s.ladn.watch} {
 		if w.correlation != "" && w.correlation == n.Correlation {
 			w.notified = true

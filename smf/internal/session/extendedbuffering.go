@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/pkg/pfcp"
 	"github.com/reveille5g/reveille/smf/internal/n4"
 	"github.com/reveille5g/reveille/smf/internal/policy"
@@ -14,7 +13,7 @@ import (
 
 // canExtend reports whether policy allows it, and whoever buffers can do it.
 func (s *Session) canExtend() bool {
-	able := s.BufferInSMF || len(s.Path) > 0 && s.Path[0].UPF.Has(pfcp.FeatureDLBD)
+	able := s.BufferInSMF || len(s.Path) > 0 && s.holder().UPF.Has(pfcp.FeatureDLBD)
 	if s.endsAtNEF() {
 		able = s.NEF.ExtendedBuffering
 	}
@@ -59,9 +58,9 @@ func (s *Session) reportAgain(clause string) {
 }
 
 // acknowledgement is step 2b, with what step 3c has to tell the UPF.
-func (s *Session) acknowledgement(m *pfcp.SessionReportRequest) *pfcp.SessionReportResponse {
-	response := &pfcp.SessionReportResponse{SEID: s.Path[0].SEID, Result: pfcp.Accepted()}
-	if !m.DownlinkData.Present || s.phase != established || s.Tunnel.IsValid() {
+func (s *Session) acknowledgement(h *hop, m *pfcp.SessionReportRequest) *pfcp.SessionReportResponse {
+	response := &pfcp.SessionReportResponse{SEID: h.SEID, Result: pfcp.Accepted()}
+	if !m.DownlinkData.Present || s.phase != established || s.Tunnel.IsValid() || h != s.holder() {
 		return response
 	}
 	packets := policy.PacketLimit(s.downlink(), s.SuggestedPackets, true)
@@ -72,10 +71,10 @@ func (s *Session) acknowledgement(m *pfcp.SessionReportRequest) *pfcp.SessionRep
 		}
 	} else if left > 0 && !s.BufferInSMF {
 		response.UpdateBAR = pfcp.Some(n4.Extension(left, packets))
-		s.sent(journal.UPF, "4.2.3.3 step 3c", "Data Notification Ack", fmt.Sprintf("DL Buffering Duration of at least %s", left.Round(time.Second)))
+		s.sent(s.smf.party(h.UPF), "4.2.3.3 step 3c", "Data Notification Ack", fmt.Sprintf("DL Buffering Duration of at least %s", left.Round(time.Second)))
 	} else if s.whileIdle() == policy.DiscardAndNotify {
 		response.DropBuffered = true
-		s.sent(journal.UPF, "4.2.3.3 step 3c", "Data Notification Ack", "drop buffered packets")
+		s.sent(s.smf.party(h.UPF), "4.2.3.3 step 3c", "Data Notification Ack", "drop buffered packets")
 	}
 	return response
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
+	"github.com/reveille5g/reveille/smf/internal/n4"
 	"github.com/reveille5g/reveille/smf/internal/policy"
 )
 
@@ -39,6 +40,17 @@ func (s *Session) presenceReported(r namf.Report) {
 	}
 }
 
+// notePresence takes what an update says.
+func (s *Session) notePresence(u *nsmf.Update) {
+	switch {
+	case u.HOState == nsmf.Preparing || u.HOState == nsmf.Prepared: // the UE has not moved yet
+		return
+	case u.ToBeSwitched && u.InLADN == api.OutOfArea && s.isLADN():
+		s.setUP(nsmf.Deactivated, n4.Tunnels{}) // the refusal has the target release it
+	}
+	s.setPresence(u.InLADN)
+}
+
 // setPresence takes what the AMF says. A UE whose presence is unknown is paged,
 // and the area of validity keeps it from getting a tunnel outside.
 func (s *Session) setPresence(p api.Presence) {
@@ -57,7 +69,7 @@ func (s *Session) setPresence(p api.Presence) {
 	default:
 		s.decided(ladnClause, "downlink data is discarded without paging", why)
 		s.recheckPresence()
-		if s.UP == nsmf.Activated {
+		if s.Suspended = (n4.Tunnels{}); s.UP == nsmf.Activated {
 			s.releaseUserPlane(ladnClause, why, ngap.CauseReleaseDueTo5GCGeneratedReason)
 		} else if s.accept == nil {
 			s.deactivate(ladnClause, why, func() {})

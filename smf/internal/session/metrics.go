@@ -15,6 +15,7 @@ type metrics struct {
 	wakeLatency                         prometheus.Histogram
 
 	establishments, modifications, releases, wakes, wakeFailures, octets, secondaryOctets *prometheus.CounterVec
+	relocations, handovers, anchorChanges, endMarkers                                     *prometheus.CounterVec
 	nasPackets, uplinkDrops                                                               *prometheus.CounterVec
 }
 
@@ -24,8 +25,8 @@ func newMetrics(f promauto.Factory, pools map[netip.Prefix]*pool.Pool) metrics {
 			Name: "addresses", Help: "Addresses in use, by pool.", ConstLabels: prometheus.Labels{"pool": prefix.String()},
 		}, func() float64 { return float64(p.Used()) })
 	}
-	counters := func(name, help, label string) *prometheus.CounterVec {
-		return f.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, []string{label})
+	counters := func(name, help string, labels ...string) *prometheus.CounterVec {
+		return f.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, labels)
 	}
 	counter := func(name, help string) prometheus.Counter {
 		return f.NewCounter(prometheus.CounterOpts{Name: name, Help: help})
@@ -43,6 +44,10 @@ func newMetrics(f promauto.Factory, pools map[netip.Prefix]*pool.Pool) metrics {
 		wakeFailures:    counters("wake_failures_total", "Attempts to reach a UE for its data that failed.", "reason"),
 		nasPackets:      counters("control_plane_packets_total", "Packets of user data that were carried in NAS.", "direction"),
 		uplinkDrops:     counters("dropped_uplink_packets_total", "Packets from NAS that were not passed on.", "reason"),
+		relocations:     counters("relocations_total", "Changes of sessions' I-UPFs, by outcome.", "outcome"),
+		handovers:       counters("handovers_total", "Handovers of sessions, by type and outcome.", "type", "outcome"),
+		anchorChanges:   counters("anchor_changes_total", "Sessions that were to be replaced for a better anchor, by SSC mode.", "mode"),
+		endMarkers:      counters("end_markers_total", "Ends of forwarding from an old I-UPF, by whether the End Marker came.", "outcome"),
 		extensions:      counter("extended_bufferings_total", "Times that extended buffering began or was prolonged."),
 		chargingPauses:  counter("charging_pauses_total", "Times that charging was paused."),
 		subscriptions:   f.NewGauge(prometheus.GaugeOpts{Name: "event_subscriptions", Help: "Subscriptions to the AMF's events."}),

@@ -6,7 +6,6 @@ import (
 
 	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/ippacket"
-	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/sbi"
 	"github.com/reveille5g/reveille/smf/internal/buffer"
@@ -44,6 +43,7 @@ func (s *Session) moData(m *nsmf.MOData, reply mailbox.Reply[sbi.Response]) {
 		return
 	}
 	s.locate(m.Location)
+	s.atAMF.unknown.Stop()
 	s.heardOfUE()
 	s.noteException(m.Exception)
 	switch {
@@ -77,8 +77,8 @@ func (s *Session) forwardToUPF(packet []byte, reply mailbox.Reply[sbi.Response])
 			reply(sbi.Response{}, s.uplinkLost(buffer.SessionEnded, errReleasing()))
 			return
 		}
-		s.sent(journal.UPF, "4.24.1 step 5", "Uplink data", fmt.Sprintf("%d octets", len(packet)))
-		if err := s.Path[0].SendUplink(packet); err != nil {
+		s.sent(s.smf.party(s.anchor().UPF), "4.24.1 step 5", "Uplink data", fmt.Sprintf("%d octets", len(packet)))
+		if err := s.anchor().SendUplink(packet); err != nil {
 			reply(sbi.Response{}, s.uplinkLost(buffer.SendFailed, sbi.Errorf(http.StatusGatewayTimeout, nsmf.UPFNotResponding, "N4-u: %v", err)))
 			return
 		}

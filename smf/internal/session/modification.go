@@ -1,13 +1,9 @@
 package session
 
 import (
-	"slices"
-
 	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/nas"
-	"github.com/reveille5g/reveille/pkg/ngap"
-	"github.com/reveille5g/reveille/pkg/sbi"
 	"github.com/reveille5g/reveille/smf/internal/build"
 	"github.com/reveille5g/reveille/smf/internal/policy"
 )
@@ -40,10 +36,14 @@ func (s *Session) reconcile() {
 	}
 	s.install("4.3.3.2 step 8", "new QoS", func() {})
 	t := transfer{clause: "4.3.3.2 step 3b", why: "new QoS"}
-	if s.modification == nil && (s.declined == nil || !s.declined.Equal(s.Authorised)) {
-		if command, differs := build.Modification(nas.SMHeader{Session: s.ID}, s.AtUE, s.Authorised); differs {
+	if s.modification == nil && (s.replacement.untold || s.declined == nil || !s.declined.Equal(s.Authorised)) {
+		switch command, differs := build.Modification(nas.SMHeader{Session: s.ID}, s.AtUE, s.Authorised); {
+		case s.replacement.untold:
+			s.askForSuccessor(command)
+			t.clause, t.why, t.n1 = "4.3.5.2 step 3", "the UE is to establish a successor", s.beginModification(command)
+		case differs:
 			t.n1 = s.beginModification(command)
-		} else {
+		default:
 			s.AtUE = s.Authorised
 		}
 	}
@@ -78,7 +78,7 @@ func (s *Session) modificationRequest(m *nas.PDUSessionModificationRequest, a an
 	s.Authorised = next
 	command, _ := build.Modification(m.SMHeader, s.AtUE, next)
 	if m.AlwaysOnRequested {
-		command.AlwaysOn = new(false)
+		command.AlwaysOn = new(s.isAlwaysOn())
 	}
 	a.with(nsmf.Updated{Messages: s.encode(s.beginModification(command), s.beginRANChange())})
 	return 0
@@ -128,70 +128,6 @@ func (s *Session) resumeModification() {
 		s.superviseModification()
 		s.transferModification(transfer{clause: "4.3.3.2 step 3b", why: "the UE is back", n1: m.command})
 	}
-	s.reconcile()
-}
-
-// beginRANChange returns the N2 information that the RAN needs, or nil.
-func (s *Session) beginRANChange() ngap.Transfer {
-	if s.UP != nsmf.Activated || s.ranChange != nil {
-		return nil
-	}
-	wanted := s.offeredToUE().Without(func(f policy.Flow) bool { return !s.Authorised.Has(f.QFI) })
-	t, differs := build.RANChanges(s.AtRAN, wanted)
-	if !differs {
-		return nil
-	}
-	s.ranChange = &wanted
-	s.ranAnswer.Repeat(s.box, s.smf.config.SMF.Timers.Retransmission, 1, func() {
-		s.transfer(transfer{clause: "4.3.3.2 step 3b", why: "the RAN has not answered", n2: t}, func(failure) {})
-	}, func() {
-		s.modifyFailure(&ngap.ModifyUnsuccessfulTransfer{Cause: ngap.CauseRadioNetworkUnspecified}, func(sbi.Response, error) {})
-	})
-	return t
-}
-
-// modifyResponse is steps 6 to 8.
-func (s *Session) modifyResponse(t *ngap.ModifyResponseTransfer, a answer) {
-	if s.phase == established && s.ranChange != nil {
-		s.AtRAN, s.ranChange = *s.ranChange, nil
-		s.ranAnswer.Stop()
-		if t.Downlink.IsValid() {
-			s.Tunnel = t.Downlink.For(s.Path[0].Uplink().Addr)
-		}
-		// A default flow that could not be changed is still there, as it was.
-		s.withdraw(slices.DeleteFunc(t.Failed, func(f ngap.FlowCause) bool { return f.QFI == policy.DefaultQFI }))
-	}
-	s.install("4.3.3.2 step 8", "new QoS", func() {
-		a.empty()
-		s.reconcile()
-	})
-}
-
-// modifyFailure gives up the flows that were to be added. The rest of the change
-// is not asked for again: the RAN gets it at the next activation.
-func (s *Session) modifyFailure(t *ngap.ModifyUnsuccessfulTransfer, a answer) {
-	var refused []ngap.FlowCause
-	if s.ranChange != nil {
-		for _, f := range s.ranChange.Flows {
-			if !s.AtRAN.Has(f.QFI) {
-				refused = append(refused, ngap.FlowCause{QFI: f.QFI, Cause: t.Cause})
-				*s.ranChange = s.ranChange.Without(hasQFI(f.QFI))
-			}
-		}
-	}
-	s.modifyResponse(&ngap.ModifyResponseTransfer{Failed: refused}, a)
-}
-
-// flowsNotified is step 1e: the RAN has released flows.
-func (s *Session) flowsNotified(t *ngap.NotifyTransfer, a answer) {
-	a.empty()
-	if s.phase != established {
-		return
-	}
-	for _, released := range t.Released {
-		s.AtRAN = s.AtRAN.Without(hasQFI(released.QFI))
-	}
-	s.withdraw(t.Released)
 	s.reconcile()
 }
 

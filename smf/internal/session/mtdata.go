@@ -71,7 +71,7 @@ func (s *Session) awaitBuffered() {
 	if s.phase != established {
 		return
 	}
-	anchor := s.Path[0]
+	anchor := s.anchor().Session
 	callN4(s, func() (bool, error) { return anchor.Sync(), nil }, func(bool, error) {
 		s.relay.asking = false
 		s.sendRest()

@@ -6,12 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/reveille5g/reveille/internal/api/nsmf"
-	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/internal/smalldata"
-	"github.com/reveille5g/reveille/pkg/identity"
-	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/pfcp"
 	"github.com/reveille5g/reveille/smf/internal/n4"
 	"github.com/reveille5g/reveille/smf/internal/policy"
@@ -21,23 +17,12 @@ import (
 // is derived from the state as it is by then.
 type n4State struct {
 	busy         bool
-	waiting      []func() // for the UPF to match the state as it was when they came
+	waiting      []func() // for the UPFs to match the state as it was when they came
+	served       []func() // those of them for which requests are being made
 	clause, why  string   // of the latest of them
 	dropBuffered bool
 	muted        bool // notifications are off for a moment
 	draining     bool // some of the SMF's buffer has been sent
-}
-
-// plan is what the UPF should do. It classifies packets only onto flows that
-// the UE and the RAN have too.
-func (s *Session) plan() n4.Plan {
-	return n4.Plan{
-		ControlPlane: s.ControlPlane, Server: s.server(), Rate: s.rate().PFCP(s.Exception), RateStatus: smalldata.StatusToPFCP(s.RateStatus),
-		Downlink: s.handling(), SMFBuffers: s.BufferInSMF, ChargingPaused: s.ChargingPaused,
-		Packets: policy.PacketLimit(s.downlink(), s.SuggestedPackets, false), NotificationDelay: s.downlink().NotificationDelay,
-		DNN: s.DNN, Address: s.Address, RAN: s.Tunnel, SMF: s.smf.upfs.Endpoint(identity.TEID(s.Ref)),
-		QoS: s.Authorised.Without(func(f policy.Flow) bool { return !s.AtUE.Has(f.QFI) || s.Tunnel.IsValid() && !s.AtRAN.Has(f.QFI) }),
-	}
 }
 
 func (s *Session) handling() policy.Handling {
@@ -63,8 +48,8 @@ func callN4[T any](s *Session, call func() (T, error), then func(T, error)) {
 	})
 }
 
-// install makes the UPF match the session's state, and then calls then. If the
-// UPF cannot, the session is by then being released.
+// install makes the UPFs match the session's state, and then calls then. If one
+// cannot, it has by then been given up, and the session with it if it is the anchor.
 func (s *Session) install(clause, why string, then func()) {
 	s.n4.waiting, s.n4.clause, s.n4.why = append(s.n4.waiting, then), clause, why
 	s.advanceN4()
@@ -78,40 +63,73 @@ func (s *Session) advanceN4() {
 		s.deleteN4()
 		return
 	}
-	waiting := s.n4.waiting
-	s.n4.waiting = nil
-	done := func() {
-		for _, then := range waiting {
-			then()
-		}
-	}
-	if len(waiting) == 0 || len(s.Path) == 0 {
-		done()
-		s.whenN4IsIdle()
+	n := &s.n4
+	n.served, n.waiting = append(n.served, n.waiting...), nil
+	if len(n.served) > 0 && len(s.Path) > 0 && s.modifyNext() {
 		return
 	}
+	served := n.served
+	n.served = nil
+	for _, then := range served {
+		then()
+	}
+	s.whenN4IsIdle()
+}
+
+// modifyNext sends a request to the first hop that needs one, if any does.
+func (s *Session) modifyNext() bool {
 	s.openBuffer()
-	anchor, plan := s.Path[0], s.plan()
-	request := anchor.Modification(plan, s.n4.dropBuffered)
-	if s.n4.dropBuffered = false; request == nil {
-		s.Path[0].Installed = plan
-		done()
-		s.whenN4IsIdle()
-		return
+	s.followInflow()
+	for _, h := range s.inOrder() {
+		plan, holds := s.plan(h), h == s.holder()
+		request := h.Modification(plan, holds && s.n4.dropBuffered)
+		if s.n4.dropBuffered = s.n4.dropBuffered && !holds; request != nil {
+			s.modify(h, request)
+			return true
+		}
+		h.Installed = plan
 	}
-	s.sent(journal.UPF, s.n4.clause, "Session Modification Request", s.n4.why)
-	callN4(s, func() ([]pfcp.UsageReport, error) { return anchor.Modify(request) }, func(usage []pfcp.UsageReport, err error) {
-		if len(usage) > 0 {
-			s.smf.journal.Received(s.SUPI, journal.UPF, "4.4.4", "Usage Report", s.about(s.account(usage)))
+	s.noteDelivery()
+	return false
+}
+
+func (s *Session) modify(h *hop, request *n4.Modification) {
+	type result struct {
+		n4.Session
+		usage []pfcp.UsageReport
+	}
+	clause, why := s.n4.clause, s.n4.why
+	switch {
+	case h.Role == forwarding:
+		clause, why = "4.2.3.2 step 8a", "forward the buffered data"
+	case h.Role == serving && clause == anchorActivation:
+		clause = "4.2.3.2 step 17a"
+	}
+	h.busy = true
+	s.sent(s.smf.party(h.UPF), clause, "Session Modification Request", why)
+	callN4(s, func() (r result, err error) {
+		r.Session, r.usage, err = request.Send()
+		return r, err
+	}, func(r result, err error) {
+		if h.Session, h.busy = r.Session, false; len(r.usage) > 0 && h.Role == anchor {
+			s.smf.journal.Received(s.SUPI, s.smf.party(h.UPF), "4.4.4", "Usage Report", s.about(s.account(r.usage)))
 		}
-		if err != nil {
-			// What the UPF now does is unknown, so the session starts afresh.
-			s.releaseByNetwork(nas.SMReactivationRequested, "the UPF: "+err.Error())
-		} else if s.Path[0].Installed = plan; plan.Downlink == policy.Forward {
-			s.dataDelivered()
+		switch {
+		case h.Role == dropped:
+			s.deleteHop(h)
+		case err != nil:
+			s.hopFailed(h, "the UPF: "+err.Error())
+		case h == s.holder():
+			s.noteDelivery()
 		}
-		done()
 	})
+}
+
+// noteDelivery ends the wait of any data, if the UPF that held it forwards.
+func (s *Session) noteDelivery() {
+	if s.holder().Installed.Downlink == policy.Forward {
+		s.dataDelivered()
+	}
 }
 
 func (s *Session) whenN4IsIdle() {
@@ -123,9 +141,13 @@ func (s *Session) whenN4IsIdle() {
 
 // deleteN4 is TS 23.502 4.3.4.2 step 2.
 func (s *Session) deleteN4() {
-	anchor := s.Path[0]
+	for _, h := range s.Path[1:] {
+		s.drop(h, "4.3.4.2 step 2a")
+	}
+	s.anchor().stopTimers()
+	anchor := s.anchor().Session
 	s.Path = nil
-	s.sent(journal.UPF, "4.3.4.2 step 2a", "Session Deletion Request", "")
+	s.sent(s.smf.party(anchor.UPF), "4.3.4.2 step 2a", "Session Deletion Request", "")
 	callN4(s, func() (n4.Last, error) { return anchor.Delete(), nil }, func(last n4.Last, _ error) {
 		s.account(last.Usage)
 		s.rateStatusReported(smalldata.StatusFromPFCP(last.RateStatus))
@@ -152,21 +174,22 @@ func (s *Session) account(reports []pfcp.UsageReport) string {
 func (r *Registry) Report(in *pfcp.Incoming, m *pfcp.SessionReportRequest) {
 	unknown := func() { in.Reject(0, pfcp.Errorf(pfcp.CauseSessionNotFound, "no session has SEID %#x", m.SEID)) }
 	s := r.Find(Ref(m.SEID))
-	if s == nil || pfcp.SEID(s.Ref) != m.SEID {
+	if s == nil {
 		unknown()
 		return
 	}
 	var report func()
 	report = func() {
+		i := slices.IndexFunc(s.Path, func(h *hop) bool { return s.owner(h.Serial).SEID == m.SEID && h.UPF.Is(in.Peer.Addr()) })
 		switch {
-		case s.phase == establishing && s.n4.busy: // it overtook the establishment's response
+		case s.phase == establishing && s.n4.busy && i < 0: // it overtook the establishment's response
 			s.install("", "", report)
-		case len(s.Path) == 0 || !s.Path[0].UPF.Is(in.Peer.Addr()):
+		case i < 0:
 			unknown()
 		default:
-			response := s.acknowledgement(m)
+			response := s.acknowledgement(s.Path[i], m)
 			in.Respond(response)
-			s.reported(m, response.DropBuffered)
+			s.reported(s.Path[i], m, response.DropBuffered)
 		}
 	}
 	if s.box.Post(report) != nil {
@@ -174,25 +197,17 @@ func (r *Registry) Report(in *pfcp.Incoming, m *pfcp.SessionReportRequest) {
 	}
 }
 
-func (s *Session) reported(m *pfcp.SessionReportRequest, dropped bool) {
+func (s *Session) reported(h *hop, m *pfcp.SessionReportRequest, dropped bool) {
 	if s.phase != established {
 		return
 	}
-	if s.UP == nsmf.Activated && slices.Contains(m.ErrorIndication, s.Tunnel) {
-		s.tunnelLost()
+	if slices.ContainsFunc(m.Usage, n4.EndsInflow) && h.Role != retired {
+		s.endMarkerReported(h)
+	}
+	for _, tunnel := range m.ErrorIndication {
+		s.tunnelUnknown(tunnel)
 	}
 	if report, ok := m.DownlinkData.Get(); ok && !dropped {
 		s.dataNotification(report)
-	}
-}
-
-// Lost implements n4.Sessions. Each UE is told to establish its session again.
-func (r *Registry) Lost(a *n4.Association) {
-	for _, s := range r.all() {
-		s.box.Force(func() {
-			if slices.ContainsFunc(s.Path, func(hop n4.Session) bool { return hop.UPF == a }) {
-				s.releaseByNetwork(nas.SMReactivationRequested, "its UPF has restarted or is gone")
-			}
-		})
 	}
 }

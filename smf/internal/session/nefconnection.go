@@ -64,7 +64,7 @@ func (s *Session) connectNEF(subscription nudm.DNNConfiguration) {
 		case sbi.ProblemOf(err).Status == http.StatusForbidden:
 			s.refuse(denied(nsmf.SubscriptionDenied, nas.SMServiceOptionNotSubscribed, "the NEF: %v", err))
 		case err != nil:
-			s.refuse(&refusal{http.StatusGatewayTimeout, nsmf.PeerNotResponding, nas.SMNetworkFailure, "the NEF: " + err.Error()})
+			s.refuse(unanswered(nsmf.PeerNotResponding, "the NEF: "+err.Error()))
 		default:
 			s.sendAccept()
 		}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/reveille5g/reveille/internal/api/nsmf"
+	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/smf/internal/buffer"
 	"github.com/reveille5g/reveille/smf/internal/policy"
 )
@@ -68,7 +69,7 @@ func (s *Session) notReached(f failure) {
 	s.smf.metrics.wakeFailures.WithLabelValues(string(f.Reason)).Inc()
 	r := policy.React(s.downlink(), f.Failure, policy.History{
 		Misses: s.reach.misses, Retries: d.retries, Inquiries: d.inquiries, Waited: time.Since(d.since),
-		Regulatory: s.isRegulatory(d.ARP()), CanExtend: s.canExtend(),
+		Regulatory: s.isRegulatory(d.ARP()), CanExtend: s.canExtend(), Non3GPP: s.Access == identity.AccessNon3GPP,
 	})
 	d.activations, d.retries, d.noWake = d.activations-1, d.retries+1, false
 

@@ -79,3 +79,11 @@ func (s *Session) SubscriptionChanged(ctx context.Context, _ *nudm.Modification)
 		}
 	})
 }
+
+// Deregistered is Nudm_UECM_DeregistrationNotification: no AMF has the session any more.
+func (s *Session) Deregistered(ctx context.Context, _ *nudm.Deregistration) (sbi.Response, error) {
+	return nf.Tell(ctx, s.box, func() {
+		s.KnownToUDM = false // its registration there may be a successor's by now
+		s.end(byAMF, "the UDM has deregistered it")
+	})
+}

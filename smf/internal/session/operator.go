@@ -41,6 +41,10 @@ func (s *Session) describe() admin.Session {
 	d := admin.Session{
 		ID: s.ID, DNN: s.DNN, Slice: s.Slice.String(), Active: s.UP == nsmf.Activated, ControlPlane: s.ControlPlane,
 		IPv4: s.Address.IPv4, IPv6: s.Address.IPv6, ChargingPaused: s.ChargingPaused,
+		Access: describeAccess(s.Access), SSCMode: int(s.SSC), AlwaysOn: s.isAlwaysOn(), Suspended: s.Suspended.IsValid(), Redundant: s.Tunnel[1].IsValid(),
+	}
+	if len(s.Path) > 0 {
+		d.Anchor, d.Intermediates = s.anchor().UPF.Config.Address, addressesOf(s.hops(serving))
 	}
 	if len(s.Authorised.Flows) == 0 { // it is being established
 		return d

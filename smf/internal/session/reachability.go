@@ -7,6 +7,7 @@ import (
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/mailbox"
+	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/smf/internal/policy"
 )
@@ -118,7 +119,11 @@ func (s *Session) watchReachability() {
 func (s *Session) reachabilityReported(r namf.Report) {
 	switch {
 	case slices.ContainsFunc(r.Connectivity, func(c namf.CMInfo) bool { return c.State == namf.CMConnected }):
-		if s.signOfUE("it has connected"); s.reach.Reachability == namf.Unreachable {
+		// A UE that would not have its session on one access is no nearer for connecting there.
+		if s.reach.Pause.Reason != policy.NotForSession || s.Access != identity.AccessNon3GPP {
+			s.signOfUE("it has connected")
+		}
+		if s.reach.Reachability == namf.Unreachable {
 			s.reachable("it has connected")
 		}
 	case r.Type != namf.ReachabilityEvent:

@@ -15,6 +15,7 @@ import (
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/smf/internal/buffer"
 	"github.com/reveille5g/reveille/smf/internal/n4"
+	"github.com/reveille5g/reveille/smf/internal/policy"
 	"github.com/reveille5g/reveille/smf/internal/pool"
 )
 
@@ -26,8 +27,8 @@ type Registry struct {
 	metrics metrics
 	upfs    *n4.UPFs
 	peers   *nnrf.Directory
-	client  api.Peer // for absolute URIs
-	pools   map[netip.Prefix]*pool.Pool
+	client  api.Peer                    // for absolute URIs
+	pools   map[netip.Prefix]*pool.Pool // of the DNNs, and of the parts that anchors claim
 	budget  *buffer.Budget
 
 	mu      sync.RWMutex
@@ -54,7 +55,11 @@ func NewRegistry(in *nf.Instance, c *config.File, upfs *n4.UPFs, peers *nnrf.Dir
 	}
 	for _, d := range c.Network.DNNs {
 		for _, prefix := range d.Pools() {
-			r.pools[prefix] = pool.New(prefix, slices.Concat(d.Static, named))
+			claims := policy.Claims(c.SMF.UPFs, prefix)
+			r.pools[prefix] = pool.New(prefix, slices.Concat(d.Static, named, claims))
+			for _, claim := range claims {
+				r.pools[claim] = pool.New(claim, slices.Concat(d.Static, named))
+			}
 		}
 	}
 	r.metrics, r.budget = newMetrics(in.Metrics, r.pools), buffer.NewBudget(int64(c.SMF.Buffer.Budget), in.Metrics)

@@ -18,18 +18,23 @@ const backOff = 10 * time.Minute
 
 // refusal is why an establishment fails, as the AMF and the UE are told.
 type refusal struct {
-	status int
-	toAMF  sbi.Cause
-	toUE   nas.SMCause
-	why    string
+	status     int
+	toAMF      sbi.Cause
+	toUE       nas.SMCause
+	why        string
+	allowedSSC []nas.SSCMode
 }
 
 func denied(toAMF sbi.Cause, toUE nas.SMCause, format string, args ...any) *refusal {
-	return &refusal{http.StatusForbidden, toAMF, toUE, fmt.Sprintf(format, args...)}
+	return &refusal{status: http.StatusForbidden, toAMF: toAMF, toUE: toUE, why: fmt.Sprintf(format, args...)}
 }
 
 func exhausted(why string) *refusal {
-	return &refusal{http.StatusInternalServerError, nsmf.InsufficientResourcesSliceDNN, nas.SMInsufficientResources, why}
+	return &refusal{status: http.StatusInternalServerError, toAMF: nsmf.InsufficientResourcesSliceDNN, toUE: nas.SMInsufficientResources, why: why}
+}
+
+func unanswered(toAMF sbi.Cause, why string) *refusal {
+	return &refusal{status: http.StatusGatewayTimeout, toAMF: toAMF, toUE: nas.SMNetworkFailure, why: why}
 }
 
 // refuse ends an establishment that the AMF still waits for.
@@ -46,7 +51,7 @@ func (s *Session) rejection(h nas.SMHeader, r *refusal) error {
 	case nsmf.DNNNotSupported, nsmf.DNNDenied:
 		reject.BackOff = new(backOff)
 	case nsmf.SSCDenied:
-		reject.AllowedSSCModes = []nas.SSCMode{1}
+		reject.AllowedSSCModes = r.allowedSSC
 	}
 	return &nsmf.Error{Details: *sbi.Errorf(r.status, r.toAMF, "%s", r.why), Messages: s.encode(reject, nil)}
 }

@@ -6,12 +6,11 @@ import (
 
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/nsmf"
-	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
-	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/pkg/sbi"
+	"github.com/reveille5g/reveille/smf/internal/n4"
 )
 
 // PDU Session Release, TS 23.502 4.3.4.2.
@@ -106,7 +105,8 @@ func (s *Session) superviseRelease() {
 // transferRelease ends the session if the UE cannot be told. It finds out from
 // the PDU session status at its next contact.
 func (s *Session) transferRelease(t transfer) {
-	t.stored = s.release.timer.Stop
+	r := s.release
+	t.stored, t.obsolete = r.timer.Stop, func() bool { return !r.awaitUE }
 	s.transfer(t, func(failure) { s.end(byNetwork, "") })
 }
 
@@ -146,7 +146,7 @@ func (s *Session) leave(to phase, by initiator, why string) {
 	s.phase = to
 	s.disconnectNEF()
 	s.stopProcedures()
-	s.setUP(nsmf.Deactivated, identity.FTEID{})
+	s.setUP(nsmf.Deactivated, n4.Tunnels{})
 }
 
 // end releases the session with no further word to the UE: steps 2, 11 and 12.
@@ -158,6 +158,7 @@ func (s *Session) end(by initiator, why string) {
 		return
 	}
 	s.leave(ended, by, why)
+	s.atAMF.unknown.Stop()
 	if by != byAMF {
 		s.rateState.untold = s.isRateControlled()
 		s.withRateStatus(s.notifyReleased)
@@ -168,8 +169,8 @@ func (s *Session) end(by initiator, why string) {
 // notifyReleased is step 11.
 func (s *Session) notifyReleased() {
 	client, uri := s.smf.client, s.StatusURI
-	n := nsmf.StatusNotification{Info: nsmf.StatusInfo{Status: nsmf.Released}, Rate: s.RateStatus}
-	s.sent(journal.AMF, "4.3.4.2 step 11", "Nsmf_PDUSession_SMContextStatusNotify", string(nsmf.Released))
+	n := nsmf.StatusNotification{Info: nsmf.StatusInfo{Status: nsmf.Released, Cause: s.releaseCause}, Rate: s.RateStatus}
+	s.sent(s.amfParty(), "4.3.4.2 step 11", "Nsmf_PDUSession_SMContextStatusNotify", string(nsmf.Released))
 	callInOrder(s, &s.amf, func(ctx context.Context) (api.None, error) { return api.None{}, api.Notify(ctx, client, uri, n) },
 		func(api.None, error) { s.rateState.untold = false }) // after an error, the AMF finds out at its next update
 }

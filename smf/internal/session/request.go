@@ -35,8 +35,8 @@ func (s *Session) requestForData(note string) {
 	d, r := s.data, new(request)
 	d.expiry.Stop()
 	d.activations, d.obstacle = d.activations+1, ""
-	r.setup, r.giveUp = s.beginActivation(s.notReached)
-	r.attempt, d.request = s.activation.attempt, r
+	r.giveUp = s.beginActivation(s.notReached)
+	r.setup, r.attempt, d.request = s.offer(), s.activation.attempt, r
 	demands := s.unhindered()
 	if len(demands) == 0 { // the request that this replaces got in before the obstacle
 		demands = d.Demands

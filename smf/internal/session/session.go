@@ -16,6 +16,8 @@ import (
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/identity"
+	"github.com/reveille5g/reveille/pkg/nas"
+	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/pkg/pfcp"
 	"github.com/reveille5g/reveille/smf/internal/buffer"
 	"github.com/reveille5g/reveille/smf/internal/n4"
@@ -26,7 +28,7 @@ import (
 const retransmissions = 4
 
 // Ref identifies a session within the SMF. It is also the session's SM context
-// reference, its SEID and its N4-u TEID.
+// reference, its N4-u TEID and the lower half of its SEIDs.
 type Ref uint32
 
 // record is what the SMF knows of a session, as plain data.
@@ -41,19 +43,22 @@ type record struct {
 	Address    pfcp.UEAddress
 	Static     policy.Static
 	MaxFilters int
+	SSC        nas.SSCMode
+	Security   ngap.SecurityIndication
 	// SuggestedPackets is how many the subscription would have buffered, if it says.
 	SuggestedPackets uint16
 
 	AMF       api.NFInstanceID
 	StatusURI api.URI
 	TAI       identity.TAI
+	Access    identity.AccessType
 	// WatchURI is the subscription to the UDM's changes.
 	WatchURI string
 	// KnownToUDM says that the SMF has registered the session.
 	KnownToUDM bool
 
 	// Authorised is the QoS that the session should have, and AtUE and AtRAN
-	// are what those have accepted. AtRAN counts only while there is a Tunnel.
+	// are what those have accepted. AtRAN counts only while the RAN has a tunnel.
 	Authorised, AtUE, AtRAN policy.QoS
 	// FlowsRemoved says that an AN release has cost it flows that are configured.
 	FlowsRemoved   bool
@@ -63,12 +68,14 @@ type record struct {
 	// Deactivated. Otherwise it is a tunnel to the RAN.
 	ControlPlane bool
 	UP           nsmf.UPState
-	Tunnel       identity.FTEID // the RAN's, while UP is Activated
-	BufferInSMF  bool           // rather than in the UPF, while the UE is idle
+	Tunnel       n4.Tunnels // the RAN's, while UP is Activated
+	Suspended    n4.Tunnels // the RAN's, while it keeps them for a resume
+	Redundant    bool       // the anchor duplicates and eliminates
+	BufferInSMF  bool       // rather than in the UPF, while the UE is idle
 
-	// The way to the data network is a Path of N4 sessions, from the RAN's side to
-	// the anchor, or else a connection to a NEF.
-	Path []n4.Session
+	// The way to the data network is a Path of N4 sessions, with the anchor's first,
+	// or else a connection to a NEF.
+	Path []*hop
 	NEF  nnef.Created
 
 	// RateStatus is what an earlier session left of Small Data Rate Control, and
@@ -104,6 +111,7 @@ type Session struct {
 	transfers  map[uint32]func(failure)
 	lastSerial uint32
 	postponed  postponed
+	atAMF      amfState
 
 	data    *waitingData
 	buffer  *buffer.Buffer // nil unless downlink data passes the SMF; the reader of N4-u uses it too
@@ -121,7 +129,13 @@ type Session struct {
 	ranAnswer    mailbox.Timer
 	declined     *policy.QoS // what the UE would not take
 	release      *release
+	releaseCause nsmf.Cause // for the AMF, if there is one to give
 	advertising  advertising
+
+	move        *move
+	handedOver  bool // the tunnel is that of a completed N2 handover
+	deferred    deferred
+	replacement replacement
 	// successors wait for this session's address and identity to be free.
 	successors []func()
 }
@@ -167,6 +181,9 @@ func (s *Session) stopProcedures() {
 	s.unsubscribe(&s.reach.watch)
 	s.unsubscribe(&s.ladn.watch)
 	s.takePostponed()
+	s.atAMF.waiting, s.deferred.repeat, s.Suspended = nil, nil, n4.Tunnels{}
+	s.deferred.timer.Stop()
+	s.replacement.lifetime.Stop()
 	s.stopHanding()
 	s.closeRelay()
 	s.endData("session_ended")

@@ -58,7 +58,10 @@ func (s *Session) watchSubscription() {
 // registerWithUDM is TS 23.502 4.3.2.2.1 step 16c.
 func (s *Session) registerWithUDM() {
 	uecm, supi := s.smf.udm(nudm.UECM), s.SUPI
-	registration := nudm.SMFRegistration{SMF: s.smf.peers.ID(), Session: s.ID, Slice: s.Slice, DNN: s.DNN, PLMN: s.smf.config.Network.PLMN}
+	registration := nudm.SMFRegistration{
+		SMF: s.smf.peers.ID(), Session: s.ID, Slice: s.Slice, DNN: s.DNN, PLMN: s.smf.config.Network.PLMN,
+		DeregistrationURI: s.callback("deregistration"),
+	}
 	s.KnownToUDM = true
 	callUDM(s, func(ctx context.Context) (api.None, error) { return nudm.RegisterSMF(ctx, uecm, supi, registration) }, func(_ api.None, err error) {
 		if err != nil {

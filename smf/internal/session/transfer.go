@@ -35,6 +35,10 @@ func (s *Session) callback(name string) api.URI {
 	return api.URI(fmt.Sprintf("%s%s%d/%s", s.smf.config.SMF.APIRoot(), CallbackPath, s.Ref, name))
 }
 
+func (s *Session) amfParty() journal.Party {
+	return s.smf.peers.Party(nnrf.Query{Type: nnrf.AMF, Service: namf.Communication, Instance: s.AMF})
+}
+
 func (s *Session) amfFor(service api.Service) api.Peer {
 	return s.smf.peers.Peer(nnrf.Query{Type: nnrf.AMF, Service: service, Instance: s.AMF})
 }
@@ -77,20 +81,31 @@ func (s *Session) transfer(t transfer, failed func(failure)) {
 }
 
 func (s *Session) invoke(p pending, note string) {
-	body, supi, heard := s.transferBody(p.transfer, p.serial), s.SUPI, s.postponed.heard
+	body, supi, heard, instance := s.transferBody(p.transfer, p.serial), s.SUPI, s.postponed.heard, s.AMF
 	var amf api.Peer = unlessForgotten{s.amfFor(namf.Communication), &s.forgotten}
 	if p.data == nil { // data has its own retries, behind which a higher priority need not queue
 		// The AMF sets a session up once, and a UE takes a repeated command in its stride.
 		amf = api.Persistent(amf)
 	}
-	s.sent(journal.AMF, p.clause, "Namf_Communication_N1N2MessageTransfer", p.why+note)
+	s.sent(s.amfParty(), p.clause, "Namf_Communication_N1N2MessageTransfer", p.why+note)
 	mailbox.Send(s.box, &s.amf, func(ctx context.Context) (namf.TransferResult, error) {
 		return namf.N1N2MessageTransfer(ctx, amf, supi, body)
 	}, func(result namf.TransferResult, err error) {
+		waits := err == nil && (result.Cause == namf.AttemptingToReachUE || result.Cause == namf.WaitingForAsynchronousTransfer)
+		unknown := sbi.ProblemOf(err).Status == http.StatusNotFound
+		if unknown && instance == s.AMF {
+			s.unknownToAMF()
+		}
+		if waits && instance == s.AMF {
+			s.atAMF.waiting = append(s.atAMF.waiting, p)
+			s.pruneWaiting()
+		}
 		switch {
-		case sbi.ProblemOf(err).Status == http.StatusNotFound:
-			s.end(byAMF, "the AMF does not know it")
 		case !s.isWanted(p):
+		case instance != s.AMF && (waits || unknown):
+			s.invoke(p, ", again towards the new AMF")
+		case unknown:
+			s.postponed.waiting = append(s.postponed.waiting, p)
 		case err != nil:
 			s.transferRefused(p, failure{Failure: policy.Refusal(err), why: "the AMF: " + err.Error()}, heard != s.postponed.heard)
 		case result.Cause == namf.N1NotTransferred || result.Cause == namf.N2NotTransferred:
@@ -159,19 +174,22 @@ func (s *Session) transferBody(t transfer, serial uint32) namf.Transfer {
 	return body
 }
 
-// areaOfValidity is where the tunnel holds: in a LADN's service area, and else
-// throughout the UE's registration area. Saying so spares the wake a round trip
+// areaOfValidity is where the tunnel holds. Saying so spares the wake a round trip
 // (TS 23.502 4.2.3.2 step 4).
 func (s *Session) areaOfValidity() *namf.AreaOfValidity {
-	network := &s.smf.config.Network
-	area := network.Area(s.TAI)
-	if s.isLADN() {
-		area = &config.Area{TACs: s.dnn().LADN}
-	}
-	if area == nil {
+	if len(s.Path) == 0 {
 		return nil
 	}
-	return &namf.AreaOfValidity{TAIs: network.TAIs(*area)}
+	var upfs []config.UPFPeer
+	for _, h := range s.onN3(s.hops(serving)) {
+		upfs = append(upfs, h.UPF.Config)
+	}
+	network := &s.smf.config.Network
+	tacs := policy.Validity(upfs, s.dnn().LADN, network.Area(s.TAI))
+	if len(tacs) == 0 {
+		return nil
+	}
+	return &namf.AreaOfValidity{TAIs: network.TAIs(config.Area{TACs: tacs})}
 }
 
 func (s *Session) transferFailed(serial uint32, f failure) {
@@ -179,31 +197,4 @@ func (s *Session) transferFailed(serial uint32, f failure) {
 		delete(s.transfers, serial)
 		failed(f)
 	}
-}
-
-// encode encodes either message that is not nil. One that cannot be encoded is
-// left out, and its procedure then times out.
-func (s *Session) encode(n1 nas.Message, n2 ngap.Transfer) (m nsmf.Messages) {
-	part := func(b []byte, err error) []byte {
-		if err != nil {
-			s.failed("", "message not encoded", err.Error())
-			return nil
-		}
-		return b
-	}
-	if n1 != nil {
-		m.N1 = sbi.NAS(part(nas.Marshal(n1)))
-	}
-	switch n2.(type) {
-	case nil:
-		return m
-	case *ngap.SetupRequestTransfer:
-		m.N2Type = api.SetupRequest
-	case *ngap.ModifyRequestTransfer:
-		m.N2Type = api.ModifyRequest
-	case *ngap.ReleaseCommandTransfer:
-		m.N2Type = api.ReleaseCommand
-	}
-	m.N2 = sbi.NGAP(part(ngap.MarshalTransfer(n2)))
-	return m
 }

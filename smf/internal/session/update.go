@@ -35,8 +35,9 @@ func (s *Session) update(u *nsmf.Update, a answer) {
 	}
 	newAMF := u.AMF != "" && u.AMF != s.AMF
 	s.AMF, s.StatusURI = cmp.Or(u.AMF, s.AMF), cmp.Or(u.StatusURI, s.StatusURI)
+	s.atAMF.unknown.Stop()
 	s.locate(u.Location)
-	s.setPresence(u.InLADN)
+	s.notePresence(u)
 	if showsUE(u) {
 		s.heardOfUE()
 	}
@@ -47,14 +48,14 @@ func (s *Session) update(u *nsmf.Update, a answer) {
 
 	// TS 23.502 4.2.3.3 steps 3a and 3b, for whatever the update has not settled.
 	if newAMF {
-		s.resubscribe(&s.reach.watch)
-		s.resubscribe(&s.ladn.watch)
-		if s.standingRequest() != nil && !s.ControlPlane {
-			s.requestForData(", again towards the new AMF")
-		}
+		s.amfChanged()
 	}
-	s.reinvoke()
-	if u.UPState != nsmf.Deactivated && u.N2 == nil { // those go on once the UPF has answered
+	s.pruneWaiting()
+	if !s.handingOver() { // else the AMF would only reject them again
+		s.reinvoke()
+	}
+	if !deactivates(u) && u.N2 == nil { // those go on once the UPF has answered
+		s.repeatDeferred()
 		s.wake()
 	}
 	s.instructUPF("4.2.3.3 step 3c")
@@ -64,7 +65,12 @@ func (s *Session) update(u *nsmf.Update, a answer) {
 // showsUE reports whether an update comes of something that the UE has done. The
 // AMF sends an empty one when a UE that it could not reach is back.
 func showsUE(u *nsmf.Update) bool {
-	return u.N1 != nil || u.N2Type == api.SetupResponse || u.N2 == nil && u.UPState != nsmf.Deactivated && !u.Release
+	return u.N1 != nil || u.N2Type == api.SetupResponse || u.N2Type == api.PathSwitchRequest || u.Cause == nsmf.Resumed ||
+		u.N2 == nil && !deactivates(u) && !u.Release
+}
+
+func deactivates(u *nsmf.Update) bool {
+	return u.UPState == nsmf.Deactivated || u.UPState == nsmf.Suspended
 }
 
 func (s *Session) heardOfUE() {
@@ -87,6 +93,10 @@ func (s *Session) resumeStored() {
 
 // route finds the procedure that an update belongs to.
 func (s *Session) route(u *nsmf.Update, a answer) {
+	request := existingSession(u)
+	if request == nil && u.N2Type == api.SetupResponse { // 4.2.3.2 step 15
+		s.setAccess(u.Access)
+	}
 	switch {
 	case u.Release:
 		s.releaseForAMF(u.Cause, a)
@@ -95,8 +105,16 @@ func (s *Session) route(u *nsmf.Update, a answer) {
 			s.fromRAN(u.N2Type, u.N2.Data, func(sbi.Response, error) {})
 		}
 		s.deactivateForAMF(u.NGAPCause.Cause(), a)
-	case s.ControlPlane && (u.N2 != nil || u.UPState == nsmf.Activating):
+	case u.UPState == nsmf.Suspended:
+		s.suspend(a)
+	case s.ControlPlane && (u.N2 != nil || u.UPState == nsmf.Activating || u.HOState != ""):
 		a.refuse(http.StatusForbidden, nsmf.N2SMError, "the session is control plane only", nsmf.Messages{})
+	case u.HOState != "" && u.HOState != nsmf.NoHandover:
+		s.handOver(u, a)
+	case u.Cause == nsmf.Resumed:
+		s.resume(u, a)
+	case request != nil:
+		s.moveAccess(request, u.Access, a)
 	case u.N2 != nil && u.N1 != nil:
 		s.fromRAN(u.N2Type, u.N2.Data, func(_ sbi.Response, err error) {
 			if err != nil {
@@ -142,6 +160,10 @@ func (s *Session) fromRAN(kind api.N2Type, data []byte, a answer) {
 		withTransfer(s, data, a, func(t *ngap.NotifyReleasedTransfer, a answer) { s.deactivateForAMF(t.Cause, a) })
 	case api.SecondaryRATUsage:
 		withTransfer(s, data, a, s.secondaryRATUsage)
+	case api.PathSwitchRequest:
+		withTransfer(s, data, a, func(t *ngap.PathSwitchRequestTransfer, a answer) { s.pathSwitch(t, false, a) })
+	case api.PathSwitchSetupFailure:
+		withTransfer(s, data, a, s.pathSwitchFailure)
 	case api.ReleaseResponse:
 		s.releaseResponse(a)
 	default:

@@ -1,0 +1,50 @@
+package session
+
+import (
+	"slices"
+
+	"github.com/reveille5g/reveille/internal/mailbox"
+)
+
+// A change of AMF, TS 23.502 4.2.2.2.2 step 17.
+
+// amfState is what the SMF has left with the AMF.
+type amfState struct {
+	// waiting are the transfers for which it is paging, or that it has stored.
+	waiting []pending
+	// unknown runs from a 404, which may only mean that another AMF has the UE.
+	unknown mailbox.Timer
+}
+
+// pruneWaiting forgets the transfers that have served their purpose.
+func (s *Session) pruneWaiting() {
+	if s.atAMF.waiting = slices.DeleteFunc(s.atAMF.waiting, func(p pending) bool { return !s.isWanted(p) }); len(s.atAMF.waiting) == 0 {
+		s.atAMF.waiting = nil
+	}
+}
+
+// amfChanged repeats what the old AMF has dropped (4.2.3.3 steps 3a and 3b).
+func (s *Session) amfChanged() {
+	const note = ", again towards the new AMF"
+	s.resubscribe(&s.reach.watch)
+	s.resubscribe(&s.ladn.watch)
+	if s.standingRequest() != nil && !s.ControlPlane {
+		s.requestForData(note)
+	}
+	if s.handing != nil {
+		s.handing.grace.Stop()
+	}
+	s.pruneWaiting()
+	waiting := s.atAMF.waiting
+	s.atAMF.waiting = nil
+	for _, p := range waiting {
+		s.invoke(p, note)
+	}
+}
+
+// unknownToAMF ends the session, unless an AMF is heard from within the guard time.
+func (s *Session) unknownToAMF() {
+	if s.phase != ended && !s.atAMF.unknown.Running() {
+		s.atAMF.unknown.Start(s.box, s.downlink().Guard, func() { s.end(byAMF, "the AMF does not know it") })
+	}
+}

@@ -1,0 +1,78 @@
+package session
+
+import (
+	"github.com/reveille5g/reveille/internal/api/nsmf"
+	"github.com/reveille5g/reveille/internal/config"
+	"github.com/reveille5g/reveille/pkg/pfcp"
+	"github.com/reveille5g/reveille/smf/internal/n4"
+	"github.com/reveille5g/reveille/smf/internal/policy"
+)
+
+// The UPFs of a new session: TS 23.502 4.3.2.2.1 steps 8 and 10.
+
+// selectAnchor takes the best anchor that has addresses left.
+func (s *Session) selectAnchor() (*n4.Association, *refusal) {
+	r := unanswered(nsmf.UPFNotResponding, n4.ErrNoUPF.Error())
+	for _, candidate := range policy.Anchors(s.smf.config.SMF.UPFs, s.smf.upfs.Available(), s.need(s.TAI.TAC)) {
+		upf, err := s.smf.upfs.At(candidate.Address)
+		if err != nil {
+			continue
+		}
+		if err = s.takeAddresses(candidate); err == nil {
+			return upf, nil
+		}
+		r = exhausted(err.Error())
+	}
+	return nil, r
+}
+
+// establishN4 is step 10, and then step 5.
+func (s *Session) establishN4() {
+	upf, r := s.selectAnchor()
+	if r != nil {
+		s.refuse(r)
+		return
+	}
+	if s.isRateControlled() && !upf.Has(pfcp.FeatureCIOT) {
+		s.failed(rateClause, "only the UE will keep to the rate", "the UPF does not enforce packet rates")
+	}
+	s.Redundant = s.dnn().Redundancy != config.NoRedundancy && !s.ControlPlane
+	owner, plan := s.owner(0), s.anchorPlan()
+	s.sent(s.smf.party(upf), "4.3.2.2.1 step 10a", "Session Establishment Request", "")
+	callN4(s, func() (n4.Session, error) { return upf.Establish(owner, plan) }, func(made n4.Session, err error) {
+		if made.UPF != nil {
+			s.Path = []*hop{{Session: made, Role: anchor}}
+		}
+		if err == nil && upf.Ended() {
+			err = n4.ErrNoUPF
+		}
+		switch {
+		case s.phase != establishing:
+		case err != nil:
+			s.refuse(unanswered(nsmf.UPFNotResponding, "the UPF: "+err.Error()))
+		default:
+			if s.Redundant = made.Installed.Redundant; plan.Redundant && !s.Redundant {
+				s.failed("TS 23.501 5.33.2.2", "no redundancy", "the anchor does not take it")
+			}
+			s.openBuffer()
+			s.establishRelay()
+		}
+	})
+}
+
+// establishRelay adds any I-UPF that the UE's area calls for.
+func (s *Session) establishRelay() {
+	s.fitPath(establishmentSteps, func(err error) {
+		switch {
+		case s.phase != establishing:
+		case err != nil:
+			s.refuse(exhausted(err.Error()))
+		case !s.ControlPlane && !s.servesUE(): // its I-UPF has been lost already
+			s.refuse(exhausted(errNoUPF.Error()))
+		default:
+			s.sendAccept()
+		}
+	})
+}
+
+var establishmentSteps = steps{"4.3.2.2.1 step 8", "4.3.2.2.1 step 10a", "4.3.4.2 step 2a"}
