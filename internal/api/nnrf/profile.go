@@ -117,6 +117,9 @@ type SMFSlice struct {
 type UPFInfo struct {
 	Slices     []UPFSlice     `json:"sNssaiUpfInfoList"`
 	Interfaces []UPFInterface `json:"interfaceUpfInfoList,omitempty"`
+	TAIs       []identity.TAI `json:"taiList,omitempty"`
+	Redundant  bool           `json:"redundantGtpu,omitzero"`
+	Forwarding bool           `json:"dataForwarding,omitzero"`
 }
 
 // UPFSlice is the DNNs that a UPF serves on a slice.
