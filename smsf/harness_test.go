@@ -49,6 +49,7 @@ applications:
 type rig struct {
 	*testing.T
 	config  smsf.Config
+	network *memnet.Network
 	host    env.Network // of the test
 	own     env.Network // of the SMSF
 	client  *sbi.Client
@@ -69,6 +70,10 @@ type peers struct {
 	registrations, reaches    int
 	registered, watched       bool
 	memoryAvailable           bool
+	non3GPP                   bool   // it is registered for that access
+	amf                       string // the last that was looked up
+	// elsewhere, if not nil, is the answer of another SMSF, which has the UE's 3GPP access.
+	elsewhere error
 }
 
 // disk is a store that outlives the SMSF, and that can fail or hang.
@@ -108,6 +113,7 @@ func newRig(t *testing.T, yaml string) *rig {
 	r := &rig{T: t, transfers: make(chan namf.Transfer, 256)}
 	r.must(r.config.Parse("test.yaml", []byte(lab+yaml)))
 	network := memnet.New()
+	r.network = network
 	r.host, r.own = network.Env(r.config.NRF.Address).Net, network.Env(r.config.SMSF.Address).Net
 	r.client = sbi.NewClient(r.host.Dial, "AMF")
 	r.peers.subscription = nudm.SMSManagementData{MOSubscribed: true, MTSubscribed: true}
@@ -177,8 +183,12 @@ func (r *rig) routes() http.Handler {
 	router.Any("/nnrf-nfm/v1/*rest", answer(func(*peers) (any, error) {
 		return nnrf.NewProfile(nnrf.SMSF, r.config.SMSF.SBIHost, &r.config.Network), nil
 	}))
-	router.GET("/nnrf-disc/v1/nf-instances", answer(func(*peers) (any, error) {
-		all := nnrf.NewProfile(nnrf.UDM, r.config.NRF.SBIHost, &r.config.Network, nudm.SDM, nudm.UECM, nudm.EE, namf.Communication, namf.MT)
+	router.GET("/nnrf-disc/v1/nf-instances", func(c *gin.Context) {
+		if c.Query("target-nf-type") == "AMF" {
+			r.script(func(p *peers) { p.amf = c.Query("target-nf-instance-id") })
+		}
+	}, answer(func(*peers) (any, error) {
+		all := nnrf.NewProfile(nnrf.UDM, r.config.NRF.SBIHost, &r.config.Network, nudm.SDM, nudm.UECM, nudm.EE, namf.Communication, namf.MT, nsmsf.SMService)
 		return map[string]any{"validityPeriod": 3600, "nfInstances": []nnrf.Profile{all}}, nil
 	}))
 	router.POST("/nudm-sdm/v2/:ue/sdm-subscriptions", answer(func(p *peers) (any, error) { p.watched = true; return nil, nil }))
@@ -192,13 +202,21 @@ func (r *rig) routes() http.Handler {
 		}).udmError
 	}))
 	router.DELETE(registration, answer(func(p *peers) (any, error) { p.registered = false; return nil, nil }))
+	const non3GPP = "/nudm-uecm/v1/:ue/registrations/smsf-non-3gpp-access"
+	router.PUT(non3GPP, answer(func(p *peers) (any, error) { p.non3GPP = true; return nil, nil }))
+	router.DELETE(non3GPP, answer(func(p *peers) (any, error) { p.non3GPP = false; return nil, nil }))
 	router.POST("/nudm-uecm/v1/:ue/registrations/send-routing-info-sm", sbi.Handle(func(c sbi.Call) (sbi.Response, error) {
 		if c.Param("ue") != "msisdn-"+msisdn {
 			return sbi.Response{}, sbi.Errorf(http.StatusNotFound, nudm.AbsentSubscriber, "")
 		}
 		id := nnrf.NewProfile(nnrf.SMSF, r.config.SMSF.SBIHost, &r.config.Network).ID
-		return sbi.OK(nudm.Routing{SUPI: supi, SMSF: &nudm.SMSFRegistration{SMSF: id, PLMN: r.config.Network.PLMN}}), nil
+		routing := nudm.Routing{SUPI: supi, SMSF: &nudm.SMSFRegistration{SMSF: id, PLMN: r.config.Network.PLMN}}
+		if r.script(nil).elsewhere != nil {
+			routing.SMSFNon3GPP, routing.SMSF = routing.SMSF, &nudm.SMSFRegistration{SMSF: otherID, PLMN: r.config.Network.PLMN}
+		}
+		return sbi.OK(routing), nil
 	}))
+	router.POST("/nsmsf-sms/v2/ue-contexts/:ue/send-mt-sms", answer(func(p *peers) (any, error) { return nil, p.elsewhere }))
 	router.POST("/nudm-ee/v1/:ue/ee-subscriptions", sbi.HandleBody(func(_ sbi.Call, s *nudm.EESubscription) (sbi.Response, error) {
 		return sbi.OK(nudm.CreatedEESubscription{Subscription: *s}), nil
 	}))

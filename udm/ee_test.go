@@ -90,7 +90,8 @@ func TestDirectNotification(t *testing.T) {
 				l.Fatalf("%s: the AMF has %+v", c.configuration, held)
 			}
 			l.expectEncoded(held[0], fmt.Sprintf(`{"eventList":[{"refId":7,%s}],"options":%s,"eventNotifyUri":"%sapp","notifyCorrelationId":"mine",
-				"nfId":%q,"sourceNfType":"UDM","supi":%q,"gpsi":%q}`, c.event, c.mode, callbacks, held[0].NF, supi, gpsi))
+				"nfId":%q,"sourceNfType":"UDM","supi":%q,"gpsi":%q,"subsChangeNotifyCorrelationId":%q,
+				"subsChangeNotifyUri":"http://127.0.0.12:7777/nudm-callback/v1/%[5]s/amf-change"}`, c.event, c.mode, callbacks, held[0].NF, supi, gpsi, held[0].MovedCorrelation))
 			l.call("DELETE", created.URI, "", "204")
 			l.call("DELETE", created.URI, "", "404 SUBSCRIPTION_NOT_FOUND")
 			a.expect()
@@ -141,7 +142,7 @@ func TestSubscriptionsFollowTheUE(t *testing.T) {
 		l.restart(file(subscriber(1, number)))
 		l.expectMetric("event_subscriptions", "", 1)
 		l.expectMetric("amf_subscriptions_total", "created", 0)
-		l.call("PUT", amfAccess, amf(2), "200")
+		l.call("PUT", amfAccess, amf(2, noEvents), "200")
 		first.expect()
 		second.expect(appLoss)
 

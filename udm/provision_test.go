@@ -158,6 +158,7 @@ func (l *lab) dump() []byte {
 func TestStoredFormat(t *testing.T) {
 	run(t, file(richSubscriber()), func(l *lab) {
 		l.call("PUT", amfAccess, amf(1), "201")
+		l.call("PUT", otherAccess, amf(1, noVoice), "201")
 		l.call("PUT", sessions+"/1", session(2, 1, slice1, "ims"), "201")
 		event := fmt.Sprintf(`{"nfInstanceId":%q,"success":true,"timeStamp":"2000-01-01T00:00:00Z","authType":"5G_AKA","servingNetworkName":%q}`, id(3), servingNetwork)
 		_, eventURI := l.call("POST", "/nudm-ueau/v1/"+supi+"/auth-events", event, "201")
@@ -177,7 +178,8 @@ func TestStoredFormat(t *testing.T) {
 			"sequences/SUPI": {"seq":1,"issued":[{"first":1,"last":1}]},
 			"owners/MSISDN 15550100001":"SUPI", "owners/address 10.45.0.9":"SUPI", "owners/prefix 2001:db8:0:9::/64":"SUPI",
 			"owners/authentication EVENT":"SUPI",
-			"contexts/SUPI": {"authentication":{"id":"EVENT","event":`+event+`},"amf_3gpp":`+amf(1)+`,"sessions":[`+session(2, 1, slice1, "ims")+`],`)+
+			"contexts/SUPI": {"authentication":{"id":"EVENT","event":`+event+`},"amf_3gpp":`+amf(1)+`,
+				"amf_non_3gpp":`+amf(1, noVoice)+`,"non_3gpp_last":true,"sessions":[`+session(2, 1, slice1, "ims")+`],`)+
 			`"sdm_subscriptions":[`+monitor(1, "a", amData, `"subscriptionId":"`+last(monitorURI)+`"`)+`]}}`)
 	})
 }

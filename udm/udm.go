@@ -51,7 +51,7 @@ func Run(ctx context.Context, c Config, e Env) error {
 	if err != nil {
 		return err
 	}
-	uecm.Serve(router, root, repository, notifier, events)
+	uecm.Serve(router, root, repository, notifier, events, peers)
 	niddau.Serve(in, router, &c.Network, repository, notifier)
 	provision.Serve(in, &c.Network, repository)
 

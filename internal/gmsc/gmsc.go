@@ -87,7 +87,7 @@ func (g *Gateway) Route(ctx context.Context, ue identity.GPSI) (route nudm.Routi
 	switch {
 	case err != nil:
 		return route, refusal(journal.UDM, err), false
-	case route.SMSF == nil || route.SUPI == "":
+	case len(route.SMSFs()) == 0 || route.SUPI == "":
 		return route, Result{Outcome: Absent, Why: "the UDM names no SMSF"}, false
 	}
 	return route, Result{}, true
@@ -97,14 +97,19 @@ func (g *Gateway) Route(ctx context.Context, ue identity.GPSI) (route nudm.Routi
 func (g *Gateway) Deliver(ctx context.Context, ue identity.GPSI, tpdu sms.Terminated) Result {
 	route, result, ok := g.Route(ctx, ue)
 	if ok {
-		result = g.forward(ctx, route, tpdu)
+		// Each access may have its own SMSF (4.13.3.8).
+		for _, smsf := range route.SMSFs() {
+			if result = g.forward(ctx, route.SUPI, smsf, tpdu); result.Outcome != Absent {
+				break
+			}
+		}
 	}
 	result.SUPI = route.SUPI
 	g.attempts.WithLabelValues(string(result.Outcome)).Inc()
 	return result
 }
 
-func (g *Gateway) forward(ctx context.Context, route nudm.Routing, tpdu sms.Terminated) Result {
+func (g *Gateway) forward(ctx context.Context, supi identity.SUPI, id api.NFInstanceID, tpdu sms.Terminated) Result {
 	rpData, err := g.relayed(tpdu)
 	if err != nil {
 		return Result{Outcome: Permanent, Status: sms.RemoteError, Why: fmt.Sprintf("the message cannot be encoded: %v", err)}
@@ -112,12 +117,12 @@ func (g *Gateway) forward(ctx context.Context, route nudm.Routing, tpdu sms.Term
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	var report []byte
-	if id := route.SMSF.SMSF; g.options.Local != nil && id == g.options.LocalID {
-		report, err = g.options.Local(ctx, route.SUPI, rpData)
+	if g.options.Local != nil && id == g.options.LocalID {
+		report, err = g.options.Local(ctx, supi, rpData)
 	} else {
-		g.journal.Sent(route.SUPI, journal.SMSF, "4.13.3.6 step 3", "Nsmsf_SMService_MtForwardSm", "")
+		g.journal.Sent(supi, journal.SMSF, "4.13.3.6 step 3", "Nsmsf_SMService_MtForwardSm", "")
 		smsf := g.options.Peers.Peer(nnrf.Query{Type: nnrf.SMSF, Service: nsmsf.SMService, Instance: id})
-		report, err = nsmsf.SendMTSMS(ctx, smsf, route.SUPI, rpData)
+		report, err = nsmsf.SendMTSMS(ctx, smsf, supi, rpData)
 	}
 	if err != nil {
 		return refusal(journal.SMSF, err)

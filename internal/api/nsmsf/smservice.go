@@ -40,6 +40,16 @@ type Context struct {
 	AlsoAccess identity.AccessType `json:"additionalAccessType,omitzero"`
 }
 
+// Accesses lists the one or two accesses that SMS is asked for, 3GPP access first.
+func (c Context) Accesses() (accesses []identity.AccessType) {
+	for _, access := range []identity.AccessType{identity.Access3GPP, identity.AccessNon3GPP} {
+		if c.Access == access || c.AlsoAccess == access {
+			accesses = append(accesses, access)
+		}
+	}
+	return accesses
+}
+
 // Record is an SmsRecordData: a CP message from a UE.
 type Record struct {
 	ID       string              `json:"smsRecordId"`

@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"net/url"
+	"slices"
 
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/pkg/identity"
@@ -41,8 +42,19 @@ type SMSFRegistration struct {
 
 // Routing is a RoutingInfoSmResponse.
 type Routing struct {
-	SUPI identity.SUPI     `json:"supi,omitzero"`
-	SMSF *SMSFRegistration `json:"smsf3Gpp,omitzero"`
+	SUPI        identity.SUPI     `json:"supi,omitzero"`
+	SMSF        *SMSFRegistration `json:"smsf3Gpp,omitzero"`
+	SMSFNon3GPP *SMSFRegistration `json:"smsfNon3Gpp,omitzero"`
+}
+
+// SMSFs lists those to try, each once.
+func (r Routing) SMSFs() (ids []api.NFInstanceID) {
+	for _, s := range []*SMSFRegistration{r.SMSF, r.SMSFNon3GPP} {
+		if s != nil {
+			ids = append(ids, s.SMSF)
+		}
+	}
+	return slices.Compact(ids)
 }
 
 // GetSMSData reads whether a UE may use SMS over NAS.
@@ -55,16 +67,14 @@ func GetSMSManagementData(ctx context.Context, udm api.Peer, supi identity.SUPI)
 	return get[SMSManagementData](ctx, udm, SMSManagementDataSet.Path(supi))
 }
 
-const smsfRegistration = "registrations/smsf-3gpp-access"
-
-// RegisterSMSF records the SMSF that serves a UE.
-func RegisterSMSF(ctx context.Context, udm api.Peer, supi identity.SUPI, r SMSFRegistration) (api.None, error) {
-	return api.Call(ctx, udm, http.MethodPut, resource(UECM, supi, smsfRegistration), r)
+// RegisterSMSF records the SMSF that serves a UE on an access.
+func RegisterSMSF(ctx context.Context, udm api.Peer, supi identity.SUPI, access identity.AccessType, r SMSFRegistration) (api.None, error) {
+	return api.Call(ctx, udm, http.MethodPut, resource(UECM, supi, Registration("smsf", access)), r)
 }
 
 // DeregisterSMSF removes that record.
-func DeregisterSMSF(ctx context.Context, udm api.Peer, supi identity.SUPI) (api.None, error) {
-	return api.Call(ctx, udm, http.MethodDelete, resource(UECM, supi, smsfRegistration), nil)
+func DeregisterSMSF(ctx context.Context, udm api.Peer, supi identity.SUPI, access identity.AccessType) (api.None, error) {
+	return api.Call(ctx, udm, http.MethodDelete, resource(UECM, supi, Registration("smsf", access)), nil)
 }
 
 // SendRoutingInfo asks, as an SMS-GMSC, where to deliver a UE's short messages.

@@ -66,11 +66,16 @@ type Deregistration struct {
 	Session identity.PDUSessionID `json:"pduSessionId,omitzero"`
 }
 
-func amfRegistration(supi identity.SUPI, access identity.AccessType) string {
+// Registration is the path, below a UE's, of the registration of its "amf" or "smsf" for an access.
+func Registration(of string, access identity.AccessType) string {
 	if access == identity.AccessNon3GPP {
-		return resource(UECM, supi, "registrations/amf-non-3gpp-access")
+		return "registrations/" + of + "-non-3gpp-access"
 	}
-	return resource(UECM, supi, "registrations/amf-3gpp-access")
+	return "registrations/" + of + "-3gpp-access"
+}
+
+func amfRegistration(supi identity.SUPI, access identity.AccessType) string {
+	return resource(UECM, supi, Registration("amf", access))
 }
 
 // RegisterAMF records the AMF that serves a UE on an access.

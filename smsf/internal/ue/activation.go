@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/reveille5g/reveille/internal/api"
@@ -29,16 +30,18 @@ const (
 )
 
 // activate is TS 23.502 4.13.3.1.
-func (u *UE) activate(c *nsmsf.Context, reply mailbox.Reply[sbi.Response]) {
+func (u *UE) activate(c *nsmsf.Context, host string, reply mailbox.Reply[sbi.Response]) {
 	r := u.smsf
 	if u.udm.Len() >= maxCalls {
 		reply(sbi.Response{}, errBusy())
 		return
 	}
 	u.activating++
+	u.activatedFrom(host)
 	r.journal.Sent(u.supi, journal.UDM, clauseActivate, "Nudm_SDM, Nudm_UECM_Registration", "")
-	mailbox.Send(u.box, &u.udm, func(ctx context.Context) (record, error) { return r.enrol(ctx, c) }, func(fresh record, err error) {
+	mailbox.Send(u.box, &u.udm, func(ctx context.Context) (record, error) { return r.enrol(ctx, c, host) }, func(fresh record, err error) {
 		u.activating--
+		defer u.resume()
 		if err != nil {
 			u.refuseActivation(fresh.Watch, err, reply)
 			return
@@ -47,8 +50,11 @@ func (u *UE) activate(c *nsmsf.Context, reply mailbox.Reply[sbi.Response]) {
 		if !u.active {
 			response = sbi.Created(r.config.SMSF.APIRoot()+nsmsf.SMService.Path()+"/ue-contexts/"+url.PathEscape(string(u.supi)), c)
 		}
-		// The UE may have started afresh, and with it its transaction identifiers.
-		u.dropOriginated()
+		// The UE may have started afresh, and with it its transaction identifiers,
+		// unless it has only added or left an access.
+		if fresh.AMF != u.AMF || slices.Equal(fresh.accesses(), u.accesses()) {
+			u.dropOriginated()
+		}
 		u.adopt(fresh)
 		u.stale, u.activated = fresh.Watch == "", time.Now()
 		r.activations.WithLabelValues("accepted").Inc()
@@ -90,8 +96,8 @@ func (u *UE) refuseActivation(watch string, err error, reply mailbox.Reply[sbi.R
 
 // enrol does the work of an activation. The context is on disk before the UDM
 // names this SMSF, and the subscription is watched before it is read.
-func (r *Registry) enrol(ctx context.Context, c *nsmsf.Context) (record, error) {
-	fresh := record{AMF: c.AMF}
+func (r *Registry) enrol(ctx context.Context, c *nsmsf.Context, host string) (record, error) {
+	fresh := record{AMF: c.AMF, Host: host, Accesses: c.Accesses()}
 	if c.GPSI != "" {
 		fresh.GPSIs = []identity.GPSI{c.GPSI}
 	}
@@ -105,18 +111,38 @@ func (r *Registry) enrol(ctx context.Context, c *nsmsf.Context) (record, error) 
 	if !policy.Subscribed(fresh.Subscription) {
 		return fresh, sbi.Errorf(http.StatusForbidden, nsmsf.ServiceNotAllowed, "the subscription has no SMS")
 	}
-	if err := r.db.Update(ctx, func(tx store.Tx) error { return contexts.Put(tx, c.SUPI, fresh) }); err != nil {
+	var before []identity.AccessType
+	err := r.db.Update(ctx, func(tx store.Tx) error {
+		if old, err := contexts.Get(tx, c.SUPI); err == nil {
+			before = old.accesses()
+		}
+		return contexts.Put(tx, c.SUPI, fresh)
+	})
+	if err != nil {
 		return fresh, err
 	}
 	r.rename(c.SUPI, fresh.GPSIs) // before the alerts that a registration brings
-	return fresh, r.register(ctx, c.SUPI, false)
+	for _, access := range fresh.Accesses {
+		if err := r.register(ctx, c.SUPI, access, false); err != nil {
+			return fresh, err
+		}
+	}
+	r.deregister(ctx, c.SUPI, slices.DeleteFunc(before, func(a identity.AccessType) bool { return slices.Contains(fresh.Accesses, a) }))
+	return fresh, nil
 }
 
-func (r *Registry) register(ctx context.Context, supi identity.SUPI, memoryAvailable bool) error {
-	_, err := nudm.RegisterSMSF(ctx, r.udm(nudm.UECM), supi, nudm.SMSFRegistration{
+func (r *Registry) register(ctx context.Context, supi identity.SUPI, access identity.AccessType, memoryAvailable bool) error {
+	_, err := nudm.RegisterSMSF(ctx, r.udm(nudm.UECM), supi, access, nudm.SMSFRegistration{
 		SMSF: r.peers.ID(), PLMN: r.config.Network.PLMN, SBI: true, MemoryAvailable: memoryAvailable,
 	})
 	return err
+}
+
+// deregister may fail: the UDM then sends a GMSC here, which hears that the UE is absent.
+func (r *Registry) deregister(ctx context.Context, supi identity.SUPI, accesses []identity.AccessType) {
+	for _, access := range accesses {
+		_, _ = nudm.DeregisterSMSF(ctx, r.udm(nudm.UECM), supi, access)
+	}
 }
 
 // abandon ends a context that no AMF will deactivate. What led to that may be
@@ -133,8 +159,10 @@ func (u *UE) deactivate(why string, reply mailbox.Reply[api.None]) {
 	mailbox.Send(u.box, &u.udm, func(ctx context.Context) (api.None, error) {
 		return api.None{}, r.db.Update(ctx, func(tx store.Tx) error { return contexts.Delete(tx, supi) })
 	}, func(_ api.None, err error) {
-		registered, watch := u.active, u.Watch
+		var registered []identity.AccessType
+		watch := u.Watch
 		if u.active {
+			registered = u.accesses()
 			r.active.Dec()
 			r.journal.Decided(supi, clauseDeactivate, "SMS deactivated", why)
 		}
@@ -142,6 +170,7 @@ func (u *UE) deactivate(why string, reply mailbox.Reply[api.None]) {
 		u.record, u.active = record{}, false
 		u.dropOriginated()
 		u.failDeliveries(errNoContext())
+		u.resume()
 		reply(api.None{}, err)
 		if u.activating == 0 { // or it would undo what that is about to do
 			u.leaveUDM(registered, watch)
@@ -149,16 +178,13 @@ func (u *UE) deactivate(why string, reply mailbox.Reply[api.None]) {
 	})
 }
 
-func (u *UE) leaveUDM(registered bool, watch string) {
+func (u *UE) leaveUDM(registered []identity.AccessType, watch string) {
 	r, supi := u.smsf, u.supi
-	if registered {
+	if len(registered) > 0 {
 		r.journal.Sent(supi, journal.UDM, clauseDeactivate, "Nudm_UECM_Deregistration", "")
 	}
 	mailbox.Send(u.box, &u.udm, func(ctx context.Context) (api.None, error) {
-		// If these are lost, the UDM sends a GMSC here, which then hears that the UE is absent.
-		if registered {
-			_, _ = nudm.DeregisterSMSF(ctx, r.udm(nudm.UECM), supi)
-		}
+		r.deregister(ctx, supi, registered)
 		if watch != "" {
 			_, _ = nudm.Unsubscribe(ctx, r.udm(nudm.SDM), watch)
 		}

@@ -9,9 +9,7 @@ import (
 
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/namf"
-	"github.com/reveille5g/reveille/internal/api/nnrf"
 	"github.com/reveille5g/reveille/internal/api/nsmsf"
-	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/sbi"
 	"github.com/reveille5g/reveille/pkg/sms"
@@ -59,7 +57,7 @@ func (u *UE) uplink(payload []byte) (nsmsf.DeliveryStatus, error) {
 	case errors.Is(err, sms.ErrIgnored):
 		u.smsf.malformed.WithLabelValues("cp").Inc()
 		return "", sbi.Errorf(http.StatusBadRequest, nsmsf.PayloadError, "the payload is no CP message")
-	case max(u.amf.Len(), u.udm.Len(), u.centre.Len()) >= maxCalls:
+	case max(u.amf.Len()+len(u.turnedAway), u.udm.Len(), u.centre.Len()) >= maxCalls:
 		return "", errBusy()
 	}
 	t := u.transaction(m.TI.Reply())
@@ -133,24 +131,21 @@ func (u *UE) sendData(t *transaction, rpdu []byte, final bool, clause, what stri
 			u.smsf.retransmissions.Inc()
 			why += ", again"
 		}
-		u.send(sms.CP{Type: sms.CPData, TI: t.ti, RPDU: rpdu}, final && u.quiet(t), clause, why, func(err error) {
-			// Where the AMF is away or busy, TC1* brings another try.
-			if p := policy.NotReached(err); p.Cause == nsmsf.UENotReachable && t.tc1.Running() {
-				t.abort(p)
-			}
-		})
+		u.send(sms.CP{Type: sms.CPData, TI: t.ti, RPDU: rpdu}, final && u.quiet(t), clause, why, t)
 	}, func() { t.abort(temporary("the UE does not acknowledge: TC1* expired %d times", sent)) })
 }
 
-// send has the AMF pass on a CP message. Only a CP-DATA is worth a page.
-func (u *UE) send(m sms.CP, last bool, clause, why string, failed func(error)) {
+// send has the AMF pass on a CP message. Only a CP-DATA is worth a page. A
+// transaction that awaits its CP-ACK is given, and ends if the UE is not reached.
+func (u *UE) send(m sms.CP, last bool, clause, why string, awaiting *transaction) {
 	payload, _ := m.Marshal() // each part was read or built within its bounds
 	if last {
 		why += ", last message"
 	}
-	u.smsf.journal.Sent(u.supi, journal.AMF, clause, m.Type.String(), why)
+	u.smsf.journal.Sent(u.supi, u.amfParty(), clause, m.Type.String(), why)
 	supi := u.supi
-	u.callAMF(namf.Communication, func(ctx context.Context, amf api.Peer) error {
+	wanted := func() bool { return awaiting == nil || awaiting.tc1.Running() }
+	u.callAMF(namf.Communication, wanted, func(ctx context.Context, amf api.Peer) error {
 		_, err := namf.N1N2MessageTransfer(ctx, amf, supi, namf.Transfer{
 			N1: &namf.N1Container{Class: namf.ClassSMS, Content: sbi.NAS(payload)}, Last: last, SkipIfIdle: m.Type != sms.CPData,
 		})
@@ -159,18 +154,10 @@ func (u *UE) send(m sms.CP, last bool, clause, why string, failed func(error)) {
 		if err == nil {
 			return
 		}
-		if u.smsf.journal.Failed(supi, clause, m.Type.String()+" not transferred", err.Error()); failed != nil {
-			failed(err)
-		}
-	})
-}
-
-// callAMF queues a call to a service of the UE's AMF.
-func (u *UE) callAMF(s api.Service, call func(context.Context, api.Peer) error, then func(error)) {
-	amf, activated := u.smsf.peers.Peer(nnrf.Query{Type: nnrf.AMF, Service: s, Instance: u.AMF}), u.activated
-	mailbox.Send(u.box, &u.amf, func(ctx context.Context) (api.None, error) { return api.None{}, call(ctx, amf) }, func(_ api.None, err error) {
-		if then(err); sbi.ProblemOf(err).Cause == sbi.ContextNotFound && u.activated.Equal(activated) {
-			u.abandon("the AMF does not have the UE registered for SMS")
+		u.smsf.journal.Failed(supi, clause, m.Type.String()+" not transferred", err.Error())
+		// Where the AMF is away or busy, TC1* brings another try.
+		if p := policy.NotReached(err); awaiting != nil && wanted() && p.Cause == nsmsf.UENotReachable {
+			awaiting.abort(p)
 		}
 	})
 }

@@ -112,10 +112,10 @@ func (u *UE) submit(t *transaction, m sms.RP, deadline time.Time) {
 
 // memoryAvailable takes an RP-SMMA (TS 23.040 3.2.8), and has every service centre alerted.
 func (u *UE) memoryAvailable(t *transaction, m sms.RP) {
-	r, supi := u.smsf, u.supi
+	r, supi, access := u.smsf, u.supi, u.accesses()[0]
 	r.journal.Sent(supi, journal.UDM, "TS 23.040 3.2.8", "Nudm_UECM_Registration", "the UE has memory again")
 	mailbox.Send(u.box, &u.udm, func(ctx context.Context) (api.None, error) {
-		return api.None{}, r.register(ctx, supi, true)
+		return api.None{}, r.register(ctx, supi, access, true)
 	}, func(_ api.None, err error) {
 		if err != nil {
 			u.refuse(t, m, fmt.Errorf("%v: %w", err, sms.RPTemporaryFailure))

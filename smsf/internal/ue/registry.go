@@ -44,7 +44,7 @@ type Registry struct {
 
 	active                               prometheus.Gauge
 	activations, transactions, malformed *prometheus.CounterVec
-	retransmissions                      prometheus.Counter
+	retransmissions, redirected          prometheus.Counter
 
 	mu     sync.RWMutex
 	bySUPI map[identity.SUPI]*UE
@@ -65,6 +65,7 @@ func NewRegistry(ctx context.Context, in *nf.Instance, c *config.File, db store.
 		transactions:    counters("transactions_total", "CP transactions, by direction and outcome.", "direction", "outcome"),
 		malformed:       counters("protocol_errors_total", "Messages of UEs that were malformed or out of place, by layer.", "layer"),
 		retransmissions: in.Metrics.NewCounter(prometheus.CounterOpts{Name: "retransmissions_total", Help: "CP-DATA sent again at the expiry of TC1*."}),
+		redirected:      in.Metrics.NewCounter(prometheus.CounterOpts{Name: "amf_repeats_total", Help: "Requests made again because a handover or a change of AMF crossed them."}),
 	}
 	in.Go(r.audit)
 	return r, db.View(ctx, func(tx store.Tx) error {

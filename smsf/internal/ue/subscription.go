@@ -76,7 +76,8 @@ func (u *UE) checked(then func()) {
 			if fresh.Subscription != u.Subscription {
 				r.journal.Decided(supi, clauseActivate, "SMS subscription changed", rights(fresh.Subscription))
 			}
-			u.adopt(record{AMF: u.AMF, Watch: u.Watch, GPSIs: fresh.GPSIs, Subscription: fresh.Subscription})
+			u.GPSIs, u.Subscription = fresh.GPSIs, fresh.Subscription
+			r.rename(supi, u.GPSIs)
 		}
 		if then(); removed {
 			u.abandon("the UDM has no such subscriber")

@@ -10,7 +10,6 @@ import (
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/api/nsmsf"
-	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/sbi"
 	"github.com/reveille5g/reveille/pkg/sms"
@@ -102,9 +101,9 @@ func (u *UE) deliverNext() {
 
 // reach is step 4. It keeps its place behind the last CP-ACK, upon which the AMF may release the UE.
 func (u *UE) reach(d *delivery) {
-	u.smsf.journal.Sent(u.supi, journal.AMF, stepReach, "Namf_MT_EnableUEReachability", "")
+	u.smsf.journal.Sent(u.supi, u.amfParty(), stepReach, "Namf_MT_EnableUEReachability", "")
 	supi := u.supi
-	u.callAMF(namf.MT, func(ctx context.Context, amf api.Peer) error {
+	u.callAMF(namf.MT, func() bool { return !d.over }, func(ctx context.Context, amf api.Peer) error {
 		if err := d.asking.Err(); err != nil {
 			return err
 		}

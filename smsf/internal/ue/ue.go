@@ -18,10 +18,19 @@ import (
 // record is what outlives a process. Transactions do not: both ends repeat them.
 type record struct {
 	AMF          api.NFInstanceID       `json:"amf"`
+	Host         string                 `json:"host,omitzero"`      // from which the AMF asked
+	Accesses     []identity.AccessType  `json:"accesses,omitempty"` // without any, 3GPP access
 	GPSIs        []identity.GPSI        `json:"gpsis,omitempty"`
 	Subscription nudm.SMSManagementData `json:"subscription"`
 	// Watch is the URI of the subscription to its changes.
 	Watch string `json:"watch,omitzero"`
+}
+
+func (r record) accesses() []identity.AccessType {
+	if len(r.Accesses) == 0 {
+		return []identity.AccessType{identity.Access3GPP}
+	}
+	return r.Accesses
 }
 
 // UE is one UE's context, owned by its mailbox.
@@ -38,6 +47,10 @@ type UE struct {
 	stale      bool      // the subscription data may have changed unnoticed
 
 	udm, amf, centre mailbox.Line
+	// turnedAway are the calls to the AMF that wait, while moving runs, for the UE to settle.
+	turnedAway []*amfCall
+	moving     mailbox.Timer
+	hosts      []string // of the AMFs that have activated SMS, oldest first
 
 	originated [sms.MaxTI + 1]*transaction // by TI
 	// unconfirmed is the UE's last RP message, until it shows that it has the answer.
@@ -59,15 +72,15 @@ func (u *UE) adopt(r record) {
 	u.record, u.active = r, true
 }
 
-// Activate is Nsmsf_SMService_Activate.
-func (r *Registry) Activate(ctx context.Context, c *nsmsf.Context) (sbi.Response, error) {
+// Activate is Nsmsf_SMService_Activate, from an AMF at host.
+func (r *Registry) Activate(ctx context.Context, c *nsmsf.Context, host string) (sbi.Response, error) {
 	u, release, err := r.obtain(c.SUPI)
 	if err != nil {
 		r.activations.WithLabelValues("full").Inc()
 		return sbi.Response{}, err
 	}
 	defer release()
-	response, err := mailbox.Ask(ctx, u.box, func(reply mailbox.Reply[sbi.Response]) { u.activate(c, reply) })
+	response, err := mailbox.Ask(ctx, u.box, func(reply mailbox.Reply[sbi.Response]) { u.activate(c, host, reply) })
 	return response, unserved(err)
 }
 
@@ -102,9 +115,16 @@ func errBusy() error {
 	return sbi.Errorf(http.StatusServiceUnavailable, sbi.NFCongestion, "too many messages wait for this UE")
 }
 
-// Deactivate is Nsmsf_SMService_Deactivate.
-func (r *Registry) Deactivate(ctx context.Context, supi identity.SUPI) (api.None, error) {
-	return ask(ctx, r, supi, func(u *UE, reply mailbox.Reply[api.None]) { u.deactivate("the AMF asked", reply) })
+// Deactivate is Nsmsf_SMService_Deactivate, from an AMF at host.
+func (r *Registry) Deactivate(ctx context.Context, supi identity.SUPI, host string) (api.None, error) {
+	return ask(ctx, r, supi, func(u *UE, reply mailbox.Reply[api.None]) {
+		if u.isFormer(host) {
+			r.journal.Decided(supi, clauseDeactivate, "SMS stays active", "the AMF that asked no longer has the UE")
+			reply(api.None{}, nil)
+			return
+		}
+		u.deactivate("the AMF asked", reply)
+	})
 }
 
 // SubscriptionChanged is Nudm_SDM_Notification.

@@ -103,6 +103,7 @@ func (e *edit) settle() {
 		clear(e.Relays) // they ended with the registration
 		e.interrupt()
 	}
+	e.settleFollowing()
 	e.setFlags()
 }
 
@@ -126,6 +127,7 @@ func (e *edit) dropEnded() {
 
 // due is when settle next has something to do, or the zero time.
 func (e *edit) due() (first time.Time) {
+	first = e.FollowBy
 	for m := range e.monitors() {
 		for _, t := range [...]time.Time{m.watch.Options.Expiry, m.NotBefore} {
 			if t.After(e.now) && (first.IsZero() || t.Before(first)) {

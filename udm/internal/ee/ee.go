@@ -63,6 +63,7 @@ func Serve(ctx context.Context, in *nf.Instance, router gin.IRouter, c *config.U
 	routes.PATCH("/:id", sbi.Handle(s.modify))
 	routes.DELETE("/:id", sbi.Handle(s.unsubscribe))
 	router.POST(callbackPath+":supi/amf-events", sbi.HandleBody(s.notified))
+	router.POST(callbackPath+":supi/amf-change", sbi.HandleBody(s.moved))
 	r.Observe(s.changed)
 
 	var stored []identity.SUPI
@@ -93,7 +94,7 @@ func (s *Service) changed(before, after *udr.UE) {
 		e.announce()
 	default:
 		s.subscriptions.Add(float64(len(after.Exposure.Watches) - len(before.Exposure.Watches)))
-		left := before.ServingAMF() != nil && after.ServingAMF() == nil || before.SMSF != nil && after.SMSF == nil
+		left := before.ServingAMF() != nil && len(after.AccessesAt(before.ServingAMF().AMF)) == 0 || before.ServingSMSF() != nil && after.ServingSMSF() == nil
 		if !after.Exposure.IsZero() && (left || !slices.Equal(before.GPSIs(), after.GPSIs())) {
 			s.turns.kick(after.SUPI)
 		}

@@ -97,17 +97,13 @@ func (e *edit) interrupt() {
 // AMFRegistered takes an AMF's registration as a sign that the UE is reachable
 // (4.2.5.3 step 2a). It is part of the edit that stores the registration, after
 // which the caller runs stored.
-func (s *Service) AMFRegistered(u *udr.UE) (stored func()) {
+func (s *Service) AMFRegistered(u *udr.UE, before *udr.Context) (stored func()) {
 	if u.Exposure.IsZero() {
 		return func() {}
 	}
 	e := s.newEdit(u)
-	e.interrupt()
+	e.follow(before)
 	e.settle()
-	// Even the same AMF may have a new context, without the subscriptions.
-	for m := range e.monitors() {
-		m.Key = newKey()
-	}
 	if e.URRP != "" {
 		e.reached(namf.Report{Reachability: namf.Reachable}, "the UE has registered")
 	}
@@ -139,13 +135,13 @@ func (s *Service) notified(c sbi.Call, n *namf.Notification) (sbi.Response, erro
 
 // heard takes the reports of the UDM's own two subscriptions.
 func (e *edit) heard(key udr.RelayKey, reports []namf.Report) {
-	idle := namf.CMInfo{State: namf.CMIdle, Access: identity.Access3GPP}
+	connected := func(i namf.CMInfo) bool { return i.State != namf.CMIdle }
 	for _, r := range reports {
 		switch {
 		case key == e.URRP && r.Type == namf.ReachabilityEvent && r.Reachability != namf.Unreachable:
 			delete(e.Relays, key) // it was for one report
 			e.reached(r, "the AMF reports the UE reachable")
-		case key == e.Idle && slices.Contains(r.Connectivity, idle):
+		case key == e.Idle && len(r.Connectivity) > 0 && !slices.ContainsFunc(r.Connectivity, connected):
 			e.Idle = ""
 			for m := range e.monitors() {
 				m.Resting = false

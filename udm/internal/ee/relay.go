@@ -45,9 +45,8 @@ func (s *Service) relay(ctx context.Context, t *turn, answer *nudm.CreatedEESubs
 		if t.due = e.due(); len(stale) > 0 && undeleted == nil {
 			undeleted = s.withdraw(ctx, t, stale)
 			e, err = s.update(ctx, t.supi, func(e *edit) error {
-				for key := range stale {
-					delete(e.Relays, key)
-				}
+				// One that has moved meanwhile is still to be deleted at its new AMF.
+				maps.DeleteFunc(e.Relays, func(key udr.RelayKey, uri string) bool { was, ok := stale[key]; return ok && was == uri })
 				return nil
 			})
 		} else if missing >= 0 {
@@ -72,8 +71,9 @@ func (s *Service) place(ctx context.Context, u *udr.UE, w wish, answer *nudm.Cre
 	ctx = context.WithoutCancel(ctx)
 	call, cancel := context.WithTimeout(ctx, amfTimeout)
 	defer cancel()
-	s.journal.Sent(u.SUPI, journal.AMF, stepSubscribe, "Namf_EventExposure_Subscribe", w.why)
-	created, err := namf.Subscribe(call, s.peers.Peer(nnrf.Query{Type: nnrf.AMF, Service: namf.EventExposure, Instance: u.AMF.AMF}), w.subscription)
+	amf := nnrf.Query{Type: nnrf.AMF, Service: namf.EventExposure, Instance: u.ServingAMF().AMF}
+	s.journal.Sent(u.SUPI, s.peers.Party(amf), stepSubscribe, "Namf_EventExposure_Subscribe", w.why)
+	created, err := namf.Subscribe(call, s.peers.Peer(amf), w.subscription)
 	switch {
 	case err == nil:
 		s.relayed.WithLabelValues("created").Inc()
@@ -92,7 +92,9 @@ func (s *Service) place(ctx context.Context, u *udr.UE, w wish, answer *nudm.Cre
 		if e.Relays == nil {
 			e.Relays = map[udr.RelayKey]string{}
 		}
-		e.Relays[w.key] = created.URI
+		if _, moved := e.Relays[w.key]; !moved { // its next AMF may have been quicker than this answer
+			e.Relays[w.key] = created.URI
+		}
 		e.heard(w.key, created.Reports)
 		e.immediate(w.key, created.Reports, answer)
 		return nil

@@ -20,10 +20,13 @@ func (e *edit) report(m monitor, r namf.Report) nudm.MonitoringReport {
 		report.Report.LossReason = r.LossReason
 	case nudm.ReachabilityForSMS:
 		report.SMS = nudm.SMSReachability{Access: identity.Access3GPP, AvailableUntil: r.AvailableUntil}
+		if e.ue.SMSF == nil {
+			report.SMS.Access = identity.AccessNon3GPP
+		}
 	case nudm.ReachabilityForData:
-		report.Reachability = nudm.ReachabilityReport{
-			AMF: e.ue.AMF.AMF, Accesses: []identity.AccessType{identity.Access3GPP},
-			State: cmp.Or(r.Reachability, namf.Reachable), AvailableUntil: r.AvailableUntil,
+		report.Reachability = nudm.ReachabilityReport{State: cmp.Or(r.Reachability, namf.Reachable), AvailableUntil: r.AvailableUntil}
+		if serving := e.ue.ServingAMF(); serving != nil { // a report may cross the purge
+			report.Reachability.AMF, report.Reachability.Accesses = serving.AMF, e.ue.AccessesAt(serving.AMF)
 		}
 	}
 	if !isIndirect(m.config) {

@@ -15,7 +15,7 @@ const stepAlert = "4.13.3.9"
 func (m monitor) forSMS() bool { return m.config.Event == nudm.ReachabilityForSMS }
 
 // lacksSMSF reports whether the UE's activity is of no use to a monitor yet.
-func (e *edit) lacksSMSF(m monitor) bool { return m.forSMS() && e.ue.SMSF == nil }
+func (e *edit) lacksSMSF(m monitor) bool { return m.forSMS() && e.ue.ServingSMSF() == nil }
 
 // SMSFRegistered alerts the service centres. An SMSF registers only for a UE that
 // is active, or that has memory again, so they do not wait for URRP-AMF. It is

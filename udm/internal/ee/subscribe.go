@@ -99,7 +99,7 @@ func (e *edit) store(w *udr.Watch, sub nudm.EESubscription) error {
 // prospect says what will come of a new configuration.
 func (e *edit) prospect(c nudm.MonitoringConfiguration) string {
 	switch {
-	case c.Event == nudm.ReachabilityForSMS && e.ue.SMSF == nil:
+	case c.Event == nudm.ReachabilityForSMS && e.ue.ServingSMSF() == nil:
 		return "no SMSF is registered, so the AMF is not asked"
 	case e.ue.ServingAMF() == nil:
 		return "it waits for the UE to register"

@@ -35,7 +35,7 @@ func (e *edit) wanted() (wishes []wish) {
 		case e.lacksSMSF(m): // step 1b
 		case !isIndirect(m.config):
 			wishes = append(wishes, wish{m.Key, e.direct(m), "direct notification of " + describe(m.config)})
-			if m.limit() > 0 { // second, so that it never counts a report that was not made
+			if m.isTallied() { // second, so that it never counts a report that was not made
 				wishes = append(wishes, wish{m.tallyKey(), e.tally(m), "a copy of each report, to count it"})
 			}
 		case m.Immediate:
@@ -52,6 +52,7 @@ func (e *edit) own(key udr.RelayKey, event namf.Event, trigger namf.Trigger) nam
 		Events: []namf.Event{event}, Options: &namf.EventMode{Trigger: trigger},
 		Callback: api.URI(e.service.root + callbackPath + string(e.ue.SUPI) + "/amf-events"), Correlation: string(key),
 		NF: e.service.peers.ID(), NFType: string(nnrf.UDM), SUPI: e.ue.SUPI,
+		MovedCallback: api.URI(e.service.root + callbackPath + string(e.ue.SUPI) + "/amf-change"), MovedCorrelation: string(key),
 	}
 }
 
@@ -80,6 +81,8 @@ func (e *edit) tally(m monitor) namf.EventSubscription {
 	s.Options = e.direct(m).Options
 	return s
 }
+
+func (m monitor) isTallied() bool { return !isIndirect(m.config) && m.limit() > 0 }
 
 func (m monitor) tallyKey() udr.RelayKey { return m.Key + "-tally" }
 

@@ -34,6 +34,8 @@ type Notice struct {
 	Body     any
 	// Obsolete, if not nil, is asked before each further attempt.
 	Obsolete func(context.Context) bool
+	// Failed, if not nil, runs after the last attempt has failed.
+	Failed func(context.Context)
 
 	To                journal.Party
 	Clause, What, Why string
@@ -110,6 +112,9 @@ func (n *Notifier) deliver(ctx context.Context, notice Notice) {
 		}
 		if attempt == attempts || !api.MayPass(err) {
 			n.lose(notice, "failed", fmt.Sprintf("attempt %d: %.300s", attempt, err))
+			if notice.Failed != nil && ctx.Err() == nil {
+				notice.Failed(ctx)
+			}
 			return
 		}
 		if !api.Pause(ctx, firstPause<<(attempt-1)) {

@@ -75,7 +75,7 @@ func settingsOf(supi identity.SUPI, amf aka.AMF, sqn aka.SQN, s udr.Subscription
 
 func viewOf(s udr.Summary) view {
 	return view{
-		SUPI: s.SUPI, Source: s.Source, AMF: s.ServingAMF(), SMSF: s.SMSF, MessagesWaiting: s.Exposure.WaitingForSMS(), Sessions: s.Sessions,
+		SUPI: s.SUPI, Source: s.Source, AMF: s.ServingAMF(), SMSF: s.ServingSMSF(), MessagesWaiting: s.Exposure.WaitingForSMS(), Sessions: s.Sessions,
 		Subscriber: settingsOf(s.SUPI, s.AMFField, s.SQN, s.Subscription),
 	}
 }

@@ -20,6 +20,10 @@ type Exposure struct {
 	// Relays are the URIs of the UDM's subscriptions at AMFs. One that an AMF has
 	// refused or ended has an empty URI, so that it is not made again.
 	Relays map[RelayKey]string `json:"at_amf,omitempty"`
+	// Following are the Relays that should have followed the UE to a new AMF, which
+	// has until FollowBy to say where they are.
+	Following []RelayKey `json:"following,omitempty"`
+	FollowBy  time.Time  `json:"follow_by,omitzero"`
 }
 
 // RelayKey stands for one subscription at an AMF, from before it is made. What

@@ -158,6 +158,9 @@ type Context struct {
 	Authentication *Authentication        `json:"authentication,omitzero"`
 	AMF            *nudm.AMFRegistration  `json:"amf_3gpp,omitzero"`
 	SMSF           *nudm.SMSFRegistration `json:"smsf_3gpp,omitzero"`
+	AMFNon3GPP     *nudm.AMFRegistration  `json:"amf_non_3gpp,omitzero"`
+	SMSFNon3GPP    *nudm.SMSFRegistration `json:"smsf_non_3gpp,omitzero"`
+	Non3GPPLast    bool                   `json:"non_3gpp_last,omitzero"`        // its AMF registered after that of 3GPP access
 	Grants         []Grant                `json:"nidd_authorizations,omitempty"` // oldest first
 	Sessions       []nudm.SMFRegistration `json:"sessions,omitempty"`            // by session ID
 	Monitors       []nudm.Subscription    `json:"sdm_subscriptions,omitempty"`   // oldest first

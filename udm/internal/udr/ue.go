@@ -20,15 +20,6 @@ type UE struct {
 	Context
 }
 
-// ServingAMF returns the registration of the AMF that has the UE's context, or
-// nil. The receiver may be nil.
-func (u *UE) ServingAMF() *nudm.AMFRegistration {
-	if u == nil || u.AMF == nil || u.AMF.Purged {
-		return nil
-	}
-	return u.AMF
-}
-
 // SendsSMS reports whether the subscriber may send short messages.
 func (s *Subscription) SendsSMS() bool {
 	return s.SMS != config.NoSMS && s.SMS != config.SMSReceiveOnly

@@ -7,6 +7,7 @@ import (
 
 	"github.com/gin-gonic/gin"
 
+	"github.com/reveille5g/reveille/internal/api/nnrf"
 	"github.com/reveille5g/reveille/internal/api/nudm"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/sbi"
@@ -14,40 +15,48 @@ import (
 	"github.com/reveille5g/reveille/udm/internal/udr"
 )
 
-const (
-	amfPath  = "/registrations/amf-3gpp-access"
-	smsfPath = "/registrations/smsf-3gpp-access"
-	smfPath  = "/registrations/smf-registrations"
-)
+const smfPath = "/registrations/smf-registrations"
 
 type service struct {
 	uri        string
 	repository *udr.Repository
 	notifier   *notify.Notifier
 	watchers   Watchers
+	peers      *nnrf.Directory
+}
+
+// onAccess is the operations that each access type has a resource for.
+type onAccess struct {
+	service
+	access identity.AccessType
 }
 
 // Watchers add to the edit that stores a registration. They must not block, and
-// return what is to be done once the edit is stored.
+// may return what is to be done once the edit is stored. Of before, only the
+// registrations are as they were.
 type Watchers interface {
-	AMFRegistered(*udr.UE) (stored func())
+	AMFRegistered(u *udr.UE, before *udr.Context) (stored func())
+	AMFPurged(u *udr.UE, before *udr.Context)
 	SMSFRegistered(*udr.UE) (stored func())
 }
 
 // Serve adds the service's routes to the router of the API root.
-func Serve(router gin.IRouter, root string, r *udr.Repository, n *notify.Notifier, watchers Watchers) {
-	s := service{root + nudm.UECM.Path(), r, n, watchers}
+func Serve(router gin.IRouter, root string, r *udr.Repository, n *notify.Notifier, watchers Watchers, peers *nnrf.Directory) {
+	s := service{root + nudm.UECM.Path(), r, n, watchers, peers}
 	routes := router.Group(nudm.UECM.Path() + "/:supi")
-	routes.PUT(amfPath, sbi.HandleBody(s.registerAMF))
-	routes.GET(amfPath, sbi.Handle(s.getAMF))
-	routes.PATCH(amfPath, sbi.HandleBody(s.updateAMF))
+	for _, access := range udr.Accesses() {
+		on, amfPath, smsfPath := onAccess{s, access}, "/"+nudm.Registration("amf", access), "/"+nudm.Registration("smsf", access)
+		routes.PUT(amfPath, sbi.HandleBody(on.registerAMF))
+		routes.GET(amfPath, sbi.Handle(on.getAMF))
+		routes.PATCH(amfPath, sbi.HandleBody(on.updateAMF))
+		routes.PUT(smsfPath, sbi.HandleBody(on.registerSMSF))
+		routes.GET(smsfPath, sbi.Handle(on.getSMSF))
+		routes.DELETE(smsfPath, sbi.Handle(on.deregisterSMSF))
+	}
 	routes.GET(smfPath, sbi.Handle(s.listSMFs))
 	routes.PUT(smfPath+"/:session", sbi.HandleBody(s.registerSMF))
 	routes.GET(smfPath+"/:session", sbi.Handle(s.getSMF))
 	routes.DELETE(smfPath+"/:session", sbi.Handle(s.deregisterSMF))
-	routes.PUT(smsfPath, sbi.HandleBody(s.registerSMSF))
-	routes.GET(smsfPath, sbi.Handle(s.getSMSF))
-	routes.DELETE(smsfPath, sbi.Handle(s.deregisterSMSF))
 	routes.POST("/registrations/send-routing-info-sm", sbi.HandleBody(s.sendRoutingInfo))
 	r.Observe(s.changed)
 }
