@@ -86,8 +86,7 @@ func (c Changes) IsEmpty() bool {
 
 func (c Change[R, ID]) len() int { return len(c.Remove) + len(c.Create) + len(c.Update) }
 
-// elements are those of 7.5.4.1. SNDEM travels inside Update Forwarding
-// Parameters, which holds nothing else when a FAR leaves its tunnel to buffer.
+// elements are those of 7.5.4.1.
 func (c *Changes) elements(sendEndMarker *bool) []element {
 	return []element{
 		repeated(ie.RemovePDR, &c.PDRs.Remove, wrapped(ie.PDRID, integer[PDRID](2))),
@@ -101,11 +100,26 @@ func (c *Changes) elements(sendEndMarker *bool) []element {
 		repeated(ie.CreateQER, &c.QERs.Create, createCodec[QER]()),
 		repeated(ie.CreateBAR, &c.BARs.Create, createCodec[BAR]()),
 		repeated(ie.UpdatePDR, &c.PDRs.Update, updateCodec[PDR]()),
-		repeated(ie.UpdateFAR, &c.FARs.Update, updateCodec[FAR](flags(ie.PFCPSMReqFlags, nil, sendEndMarker))),
+		repeated(ie.UpdateFAR, &c.FARs.Update, farUpdateCodec(sendEndMarker)),
 		repeated(ie.UpdateURR, &c.URRs.Update, updateCodec[URR]()),
 		repeated(ie.UpdateQER, &c.QERs.Update, updateCodec[QER]()),
 		repeated(ie.UpdateBARWithinSessionModificationRequest, &c.BARs.Update, updateCodec[BAR]()),
 	}
+}
+
+// farUpdateCodec has SNDEM travel inside Update Forwarding Parameters (7.5.4.3),
+// which holds nothing else when a FAR stops forwarding. A FAR that leaves no tunnel
+// goes without, or a UP function might end the tunnel that it still uses.
+func farUpdateCodec(sendEndMarker *bool) codec[Update[FAR]] {
+	c, plain := updateCodec[FAR](flags(ie.PFCPSMReqFlags, nil, sendEndMarker)), updateCodec[FAR]()
+	marked := c.encode
+	c.encode = func(typ uint16, u Update[FAR]) *ie.IE {
+		if u.Has(IEOuterHeaderCreation) || u.Has(IERedundantForwarding) || u.Has(IEApplyAction) && u.Rule.Action&Forward == 0 {
+			return marked(typ, u)
+		}
+		return plain.encode(typ, u)
+	}
+	return c
 }
 
 // updateCodec is the codec of an Update IE. The riders are elements that go in

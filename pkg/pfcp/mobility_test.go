@@ -45,6 +45,8 @@ func mobilitySamples() []sample {
 	both := []CreatedPDR{{ID: 1, FTEID: n3, Redundant: secondN3}}
 	buffering := singleRules()
 	buffering.FARs[1].Action = Buffer
+	switched := singleRules()
+	switched.FARs[0].Action, switched.FARs[1].Forwarding.Tunnel = Forward|Eliminate, secondGNB
 	type f = map[string]string
 	return []sample{
 		{&AssociationSetupResponse{Result: Accepted(), NodeID: upfID, Recovery: started, Features: FeatureRTTL}, f{"up_function_features.rttl": "1"}},
@@ -56,6 +58,8 @@ func mobilitySamples() []sample {
 			"tgpp_interface_type": "23,14,13", "ue_ip_address_flag.sd": "1,0", "reporting_triggers_flags.reemr": "1",
 		}},
 		{&SessionModificationRequest{SEID: 1, Changes: Diff(singleRules(), buffering), SendEndMarker: true}, f{"ie_type": "10,108,44,11,49", "smreq_flags.sndem": "1"}},
+		{&SessionModificationRequest{SEID: 1, Changes: Diff(singleRules(), switched), SendEndMarker: true}, f{"ie_type": "10,108,44,10,108,11,42,84,49"}},
+		{&SessionModificationRequest{SEID: 1, Changes: Diff(singleRules(), redundantRules())}, f{"ie_type": "9,56,2,20,21,255,21,10,108,44,10,108,44,270,84"}},
 		{&SessionModificationResponse{SEID: 2, Result: Accepted(), Created: both, Updated: both}, f{"f_teid.teid": "0x00001234,0x00005678,0x00005678,0x00001234"}},
 		{&SessionReportRequest{SEID: 2, Usage: []UsageReport{{URR: 1, Trigger: TriggerEndMarker}}}, f{"usage_report_trigger_flags.emrre": "1"}},
 	}
