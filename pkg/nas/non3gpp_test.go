@@ -25,7 +25,6 @@ func mobilitySamples() []sample {
 			".mm.reg_res.res=3 .nw_feat_sup.5g_ciot_up=1 gsm_a.gm.gmm.gprs_timer2_unit=2 gsm_a.gm.gmm.gprs_timer2_value=9"},
 		{&PDUSessionModificationCommand{SMHeader: h, Cause: SMReactivationRequested, PCO: PCO{AddressLifetime: 5 * time.Minute}},
 			".sm.5gsm_cause=39 gsm_a.gm.sm.pco.pdu_session_address_lifetime=300"},
-		{&PDUSessionReleaseCommand{SMHeader: h, Cause: SMRegularDeactivation, Access: identity.AccessNon3GPP}, ".cmn.acc_type=2"},
 	}
 }
 

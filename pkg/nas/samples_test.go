@@ -214,7 +214,7 @@ func smSamples() []sample {
 		{&PDUSessionModificationCommandReject{h, SMSemanticErrorInQoSOperation}, header + ".sm.message_type=0xcd .sm.5gsm_cause=83"},
 		{&PDUSessionReleaseRequest{h, SMRegularDeactivation}, header + ".sm.message_type=0xd1 .sm.5gsm_cause=36"},
 		{&PDUSessionReleaseReject{h, SMInvalidPDUSessionIdentity}, header + ".sm.message_type=0xd2 .sm.5gsm_cause=43"},
-		{&PDUSessionReleaseCommand{h, SMInsufficientResources, new(time.Minute), ""},
+		{&PDUSessionReleaseCommand{h, SMInsufficientResources, new(time.Minute)},
 			header + ".sm.message_type=0xd3 .sm.5gsm_cause=26 gsm_a.gm.gmm.gprs_timer3_unit=3 gsm_a.gm.gmm.gprs_timer3_value=30"},
 		{&PDUSessionReleaseComplete{h, SMProtocolError}, header + ".sm.message_type=0xd4 .sm.5gsm_cause=111"},
 		{&SMStatus{h, SMInvalidPTI}, header + ".sm.message_type=0xd6 .sm.5gsm_cause=81"},

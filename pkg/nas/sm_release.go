@@ -1,10 +1,6 @@
 package nas
 
-import (
-	"time"
-
-	"github.com/reveille5g/reveille/pkg/identity"
-)
+import "time"
 
 // PDUSessionReleaseRequest is the message of TS 24.501 8.3.12.
 type PDUSessionReleaseRequest struct {
@@ -30,15 +26,13 @@ func (m *PDUSessionReleaseReject) elements() []element {
 type PDUSessionReleaseCommand struct {
 	SMHeader
 	Cause   SMCause
-	BackOff *time.Duration      // see RoundTimer3
-	Access  identity.AccessType // of a multi-access session, the one to release
+	BackOff *time.Duration // see RoundTimer3
 }
 
 func (m *PDUSessionReleaseCommand) elements() []element {
 	return []element{
 		v("5GSM cause", 1, number(&m.Cause)),
 		tlv(0x37, optional(&m.BackOff, gprsTimer3)),
-		half(0xd0, accessType(&m.Access)),
 	}
 }
 
