@@ -3,6 +3,7 @@ package ngap
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/free5gc/ngap/ie"
@@ -35,6 +36,7 @@ type ParseError struct {
 	Diagnostics Diagnostics // its Procedure is nil if the header was unreadable
 	UE          *UEIDs      // nil if neither identifier could be read
 	reason      error
+	partial     Message // as far as it was read
 }
 
 func newParseError(err error) *ParseError {
@@ -97,8 +99,31 @@ func (e *ParseError) failure() Message {
 		return &HandoverPreparationFailure{UEIDs: *e.UE, Cause: e.Cause, Diagnostics: diagnostics}
 	case code == message.ProcedureCodeHandoverResourceAllocation && e.UE != nil && !e.UE.NoAMF:
 		return &HandoverFailure{UEIDs: *e.UE, Cause: e.Cause, Diagnostics: diagnostics}
+	case code == message.ProcedureCodePathSwitchRequest:
+		return e.pathSwitchFailure(diagnostics)
 	}
 	return nil
+}
+
+// pathSwitchFailure must name each session, with the cause in a transfer (9.2.3.10).
+func (e *ParseError) pathSwitchFailure(diagnostics Diagnostics) Message {
+	request, _ := e.partial.(*PathSwitchRequest)
+	isID := func(d IEDiagnostic) bool {
+		return int64(d.ID) == ie.ProtocolIEIDRANUENGAPID || int64(d.ID) == ie.ProtocolIEIDSourceAMFUENGAPID
+	}
+	// Only where IEs were rejected one by one have all the others been read.
+	if request == nil || len(request.Sessions) == 0 || len(diagnostics.IEs) == 0 || slices.ContainsFunc(diagnostics.IEs, isID) {
+		return nil
+	}
+	transfer, err := MarshalTransfer(&PathSwitchUnsuccessfulTransfer{e.Cause})
+	if err != nil {
+		return nil
+	}
+	failure := &PathSwitchRequestFailure{UEIDs: UEIDs{AMF: request.SourceAMF, RAN: request.RAN}, Diagnostics: diagnostics}
+	for _, s := range request.Sessions {
+		failure.Released = append(failure.Released, SessionTransfer{s.ID, transfer})
+	}
+	return failure
 }
 
 // Unsupported is a message that this package does not model. It encodes as its

@@ -86,6 +86,7 @@ func TestClause10(t *testing.T) {
 	handover := &HandoverRequest{
 		AMF: ue.AMF, Cause: CauseTimeCriticalHandover, Sessions: []SessionSetup{{ID: 5}}, AllowedNSSAI: context.AllowedNSSAI, GUAMI: amfID,
 	}
+	pathSwitch := &PathSwitchRequest{RAN: ue.RAN, SourceAMF: ue.AMF, Location: nrCell, Sessions: carrying(5, mobilityTransfers()["switch least"])}
 	inUplink := func(ies ...IEDiagnostic) Diagnostics {
 		return Diagnostics{&Procedure{46, InitiatingMessage, Ignore}, ies}
 	}
@@ -114,6 +115,10 @@ func TestClause10(t *testing.T) {
 		{"10.3.4.2 handover, at the source", edit(handoverRequired(), add(futureID, Reject)), &HandoverPreparationFailure{UEIDs: ue, Cause: rejected, Diagnostics: unknown}},
 		{"10.3.4.2 handover, at the target", edit(handover, add(futureID, Reject)),
 			&HandoverFailure{UEIDs: UEIDs{AMF: ue.AMF, NoRAN: true}, Cause: rejected, Diagnostics: unknown}},
+		{"10.3.4.2 path switch", edit(pathSwitch, add(futureID, Reject)),
+			&PathSwitchRequestFailure{ue, carrying(5, &PathSwitchUnsuccessfulTransfer{rejected}), unknown}},
+		{"10.3.5 path switch of no known UE", edit(pathSwitch, remove(ie.ProtocolIEIDSourceAMFUENGAPID)),
+			&ErrorIndication{&UEIDs{RAN: ue.RAN, NoAMF: true}, rejected, Diagnostics{&Procedure{Code: 25}, []IEDiagnostic{{100, Reject, true}}}}},
 		{"10.3.4.2 response", edit(&UEContextReleaseComplete{UEIDs: ue}, add(futureID, Reject)), nil},
 		{"10.3.5 missing", edit(uplink, remove(ie.ProtocolIEIDNASPDU)), &ErrorIndication{&ue, rejected, inUplink(IEDiagnostic{38, Reject, true})}},
 		{"10.3.5 too little for the failure message", edit(context, remove(ie.ProtocolIEIDRANUENGAPID)),

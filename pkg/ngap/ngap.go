@@ -73,7 +73,7 @@ func Parse(b []byte) (Message, error) {
 	}
 	if err != nil {
 		e := newParseError(err)
-		e.Diagnostics.Procedure, e.UE = &procedure, findUEIDs(value)
+		e.Diagnostics.Procedure, e.UE, e.partial = &procedure, findUEIDs(value), m
 		return nil, e
 	}
 	return m, nil
