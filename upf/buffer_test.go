@@ -79,6 +79,17 @@ func TestTheBufferKeepsTheOldestPackets(t *testing.T) {
 	}
 }
 
+func TestOverALimitThatHasFallenOnePacketDisplacesOne(t *testing.T) {
+	inVirtualTime(t, "", func(r *rig) {
+		s := r.smf.establish(ue, withVoice, ranked, idle)
+		s.downlink(server, 0, 10)
+		s.modify(func(r *pfcp.Rules) { r.BARs[0].SuggestedPackets = pfcp.Some[uint8](2) })
+		s.downlink(voice, 10, 11)
+		s.modify(active)
+		equal(r, "delivered", r.delivered(), append(span(0, 9), 10))
+	})
+}
+
 func TestAFloodLeavesSomeOfTheBudgetToOtherUEs(t *testing.T) {
 	inVirtualTime(t, "buffer: {budget: 64KiB}", func(r *rig) {
 		flooded, other := r.smf.establish(ue, idle), r.smf.establish(ue2, idle)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/reveille5g/reveille/internal/env"
 	"github.com/reveille5g/reveille/internal/memnet"
+	"github.com/reveille5g/reveille/pkg/gtpu"
 	"github.com/reveille5g/reveille/pkg/pfcp"
 	"github.com/reveille5g/reveille/pkg/qos"
 )
@@ -79,7 +80,7 @@ func pumped(t testing.TB, started func()) map[string]func() {
 		r.QERs[0].PacketRate = pfcp.PacketRate{Uplink: hourly(1<<16 - 1), Downlink: hourly(1<<16 - 1)}
 	})
 	relay := r.smf.establish(ue2, relaying(toAnchor))
-	redundant := r.smf.establish(netip.MustParseAddrPort("10.45.0.99:1"), duplicating(secondToGNB))
+	redundant := r.smf.establish(netip.MustParseAddrPort("10.45.0.99:1"), duplicating(secondToGNB), eliminating)
 	forward := func(in chan []byte, packet []byte) func() {
 		return func() {
 			if in <- packet; <-p.sent%pumpBatch != 0 {
@@ -87,12 +88,15 @@ func pumped(t testing.TB, started func()) map[string]func() {
 			}
 		}
 	}
+	first := numberedUplink(1, numbered(redundant.ue, server, 0))
+	first.TEID = redundant.teid(up)
 	return map[string]func(){
 		"uplink":        forward(p.uplink, uplinkPDU(s.teid(up), 1, numbered(ue, server, 0))),
 		"downlink":      forward(p.downlink, numbered(server, ue, 0)),
 		"IPv6 downlink": forward(p.downlink, numbered(server6, ue6, 0)),
 		"N9":            forward(p.uplink, uplinkPDU(relay.teid(up), 1, numbered(ue2, server, 0))),
 		"duplicated":    forward(p.downlink, numbered(server, redundant.ue, 0)),
+		"eliminating":   forward(p.uplink, gtpu.Marshal(first.Header, first.payload)),
 
 		"Unstructured uplink":   forward(p.uplink, uplinkPDU(unstructured.teid(up), 1, []byte("reading"))),
 		"Unstructured downlink": forward(p.downlink, numbered(server, sensor, 0)),

@@ -92,6 +92,28 @@ func TestRedundantTunnelsDeliverEachPacketOnce(t *testing.T) {
 	}
 }
 
+// EDRT goes only with FORW (TS 29.244 8.2.26), so both copies are buffered.
+func TestCopiesAreEliminatedAsTheyLeaveTheBuffer(t *testing.T) {
+	inVirtualTime(t, "", func(r *rig) {
+		s := r.smf.establish(ue, eliminating, func(r *pfcp.Rules) { r.FARs[up].Action = pfcp.Buffer })
+		packet := numbered(ue, server, 0)
+		r.gnb.sendInto(s.tunnel(up), numberedUplink(0, packet))
+		r.gnb.sendInto(s.secondTunnel(), numberedUplink(0, packet))
+		settle(0)
+		s.modify(func(r *pfcp.Rules) { r.FARs[up].Action = pfcp.Forward | pfcp.Eliminate })
+		equal(r, "uplink", r.onN6(), [][]byte{packet})
+		r.dropped("duplicate", 1)
+		equal(r, "the journal", r.story(), nil)
+	})
+}
+
+func TestAPacketThatCannotBeNumberedIsSentOnce(t *testing.T) {
+	inVirtualTime(t, "", func(r *rig) {
+		r.smf.establish(ue, duplicating(secondToGNB), func(r *pfcp.Rules) { r.PDRs[down].QERs = nil }).downlink(server, 0, 1)
+		equal(r, "downlink", r.delivered(), []int{0})
+	})
+}
+
 func TestCopiesAreNotMeasured(t *testing.T) {
 	inVirtualTime(t, "", func(r *rig) {
 		s := r.smf.establish(ue, eliminating, duplicating(secondToGNB), measured(pfcp.URR{Method: pfcp.MeasureVolume}))

@@ -184,6 +184,55 @@ func TestBufferedDataFollowsTheUEInOrder(t *testing.T) {
 	}
 }
 
+func TestForwardedDataLeadsAndHasRoomOfItsOwn(t *testing.T) {
+	inVirtualTime(t, "buffer: {packets: 4}", func(r *rig) {
+		old := r.newEndpoint(otherAt.Addr())
+		s := r.smf.establish(ue, holding, receiving)
+		s.downlink(server, 20, 22)
+		for n := range 20 { // as an extended buffer may hold
+			old.sendInto(s.tunnel(forwarded), downlinkPDU(0, 1, numbered(server, ue, n)))
+		}
+		settle(0)
+		s.downlink(server, 22, 25)
+		r.dropped("buffer_full", 1)
+		s.modify(opened, active)
+		equal(r, "with both FARs opened at once", r.delivered(), span(0, 24))
+
+		s.modify(holding)
+		s.downlink(server, 0, 5)
+		r.dropped("buffer_full", 2)
+	})
+}
+
+func TestAFARThatIsSwitchedWhileItBuffersEndsItsOldTunnel(t *testing.T) {
+	inVirtualTime(t, "", func(r *rig) {
+		next := r.newEndpoint(toAnchor.Addr)
+		s := r.smf.establish(ue)
+		s.modify(holding)
+		s.downlink(server, 0, 1)
+		s.modifyWith(sndem, idle)
+		equal(r, "while the tunnel stays", r.delivered(), nil)
+		s.modifyWith(sndem, towards(toAnchor, pfcp.N9))
+		equal(r, "down the old tunnel", r.delivered(), []int{ended})
+		equal(r, "down the new one", next.numbers(), []int{0})
+	})
+}
+
+func TestARepeatedEstablishmentLeavesOneIntermediateSession(t *testing.T) {
+	inVirtualTime(t, "intermediate: true", func(r *rig) {
+		lost := r.smf.establish(ue, relaying(toAnchor))
+		s := r.smf.establish(ue, relaying(toAnchor))
+		r.sessions("after the repeat", 1)
+		r.gnb.sendInto(lost.tunnel(up), downlinkPDU(0, 1, numbered(ue, server, 0)))
+		r.dropped("unknown_teid", 1)
+
+		// An SMF that has used the session knows of it, and so means a second.
+		s.modify(idle)
+		r.smf.establish(ue, relaying(toAnchor))
+		r.sessions("beside one in use", 2)
+	})
+}
+
 func TestAnEndMarkerOutlastsTheBufferButNotItsTunnel(t *testing.T) {
 	inVirtualTime(t, "intermediate: true", func(r *rig) {
 		anchor := r.newEndpoint(toAnchor.Addr)

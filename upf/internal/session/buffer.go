@@ -18,6 +18,7 @@ import (
 // until nothing is waiting any more.
 type idlePeriod struct {
 	packets    []held       // oldest first
+	forwarded  int          // how many of them came down a forwarding tunnel: they lead
 	ranked     [ranks]int32 // how many of them have each rank
 	notices    []*notice
 	overflowed bool
@@ -30,9 +31,14 @@ type idlePeriod struct {
 // held is a buffered packet.
 type held struct {
 	arrival
-	flow flow
-	rank rank
+	flow      flow
+	rank      rank
+	forwarded bool
 }
+
+// maxForwarded bounds the packets from forwarding tunnels. They have found room
+// once, under a limit that this UPF is not told, and no limit is higher.
+const maxForwarded = 1 << 16
 
 // flow is the unit of notification: a QoS flow within a FAR (5.2.3.1).
 type flow struct {
@@ -64,11 +70,13 @@ func (s *Session) buffer(now time.Time, d *detector, p *packet) stats.Reason {
 	return refusal
 }
 
+// hold puts forwarded packets ahead of the rest, which left the anchor after them
+// (TS 23.502 4.2.3.2 steps 9 and 10). Neither kind takes the other's room.
 func (s *Session) hold(d *detector, p *packet) stats.Reason {
 	idle, t, size, r := s.idle, s.table, cost(p.Length), rankOf(d)
-	limit := s.packetLimit(d.far)
-	if d.PDI.InterfaceType.IsForwarding() {
-		limit *= 2 // an old UPF's whole buffer finds room beside the newer packets
+	forwarded, limit := d.PDI.InterfaceType.IsForwarding(), idle.forwarded+s.packetLimit(d.far)
+	if forwarded {
+		limit = len(idle.packets) - idle.forwarded + maxForwarded
 	}
 	if refusal := s.makeRoom(r, size, limit); refusal != 0 {
 		return refusal
@@ -83,8 +91,20 @@ func (s *Session) hold(d *detector, p *packet) stats.Reason {
 		}
 		t.journal.Received(s.SUPI, from, "4.2.3.3 step 1", "Downlink data", "buffered: the session has no tunnel to a gNB")
 	}
-	idle.packets = append(idle.packets, held{arrival{p.frame.Clone(), p.header}, flowOf(d, p), r})
+	place := len(idle.packets)
+	if forwarded {
+		place = idle.forwarded
+		idle.forwarded++
+	}
+	idle.packets = slices.Insert(idle.packets, place, held{arrival{p.frame.Clone(), p.header}, flowOf(d, p), r, forwarded})
 	return 0
+}
+
+// uncount is for a packet that leaves the buffer.
+func (idle *idlePeriod) uncount(h *held) {
+	if idle.ranked[h.rank]--; h.forwarded {
+		idle.forwarded--
+	}
 }
 
 // packetLimit is the SMF's suggestion, if it has made one (5.2.4.2).
@@ -112,7 +132,7 @@ func (s *Session) remove(leaves func(*held) bool) (removed int) {
 	for i := range s.idle.packets {
 		if h := &s.idle.packets[i]; leaves(h) {
 			removed, freed = removed+1, freed+cost(len(h.frame.Packet()))
-			s.idle.ranked[h.rank]--
+			s.idle.uncount(h)
 		} else {
 			kept = append(kept, *h)
 		}
@@ -139,6 +159,8 @@ func (s *Session) release(now time.Time, out *egress.Batch) {
 		_ = s.parse(&p) // as it did when it came
 		d, refusal := s.admit(now, &p)
 		switch {
+		case refusal == stats.Duplicate: // no loss to tell of
+			s.table.stats.Drop(refusal, 1)
 		case refusal != 0:
 			dropped, reason = dropped+1, refusal
 			s.table.stats.Drop(refusal, 1)

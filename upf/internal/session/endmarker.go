@@ -81,6 +81,19 @@ func (s *Session) releaseMarkers(out *egress.Batch) {
 	s.markers = slices.DeleteFunc(s.markers, func(h gtpu.Header) bool { return s.passOn(h, out) })
 }
 
+// tunnelsLeft are those that FARs no longer send into. They include the old one of
+// a FAR that is switched while it buffers or drops, whose peer waits no less.
+func tunnelsLeft(before, after pfcp.Rules) []identity.FTEID {
+	old := slices.Clone(before.FARs)
+	for i, f := range old {
+		if next := farOf(after, f.ID); next != nil && next.Forwarding.Tunnel != f.Forwarding.Tunnel {
+			old[i].Action |= pfcp.Forward
+		}
+	}
+	inUse := appendTunnels(nil, after.FARs...)
+	return slices.DeleteFunc(appendTunnels(nil, old...), func(f identity.FTEID) bool { return slices.Contains(inUse, f) })
+}
+
 // endTunnels is SNDEM. The tunnels' last packets have left.
 func (t *Table) endTunnels(tunnels []identity.FTEID) {
 	for _, tunnel := range tunnels {

@@ -51,8 +51,6 @@ func (s *Session) receive(now time.Time, p *packet, out *egress.Batch) stats.Rea
 	switch {
 	case refusal != 0:
 		return refusal
-	case d.far.Action&pfcp.Eliminate != 0 && s.isCopy(p):
-		return stats.Duplicate
 	case d.far.Action&pfcp.Buffer == 0 && !d.withinMBR(now, p.Length):
 		return stats.OverMBR
 	case !s.withinPacketRate(now, d):
@@ -80,6 +78,8 @@ func (s *Session) admit(now time.Time, p *packet) (*detector, stats.Reason) {
 		return nil, stats.NoPDR
 	case d.far.Action&pfcp.Drop != 0:
 		return nil, stats.FARDrop
+	case d.far.Action&pfcp.Forward != 0 && d.far.Action&pfcp.Eliminate != 0 && s.isCopy(p):
+		return nil, stats.Duplicate
 	case d.removesUDP() && !p.isDatagram():
 		return nil, stats.BadDatagram
 	case !d.gatesOpen():

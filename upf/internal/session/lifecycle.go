@@ -23,6 +23,9 @@ func (t *Table) Establish(owner Owner, request *pfcp.SessionEstablishmentRequest
 		return nil, nil, err
 	}
 	other, err := t.rival(nil, rules)
+	if other == nil && !anchors(rules) {
+		other = t.unconfirmed[origin{owner, request.CPFSEID}]
+	}
 	if other != nil && other.Owner == owner && other.CP() == request.CPFSEID {
 		// The SMF never heard that its first attempt succeeded.
 		t.Delete(other, "the SMF established the session again")
@@ -40,9 +43,19 @@ func (t *Table) Establish(owner Owner, request *pfcp.SessionEstablishmentRequest
 		s.SEID = pfcp.SEID(rand.Uint64())
 	}
 	t.bySEID[s.SEID] = s
+	if !anchors(rules) {
+		t.unconfirmed[origin{owner, s.cp}] = s
+	}
 	t.stats.Sessions.Inc()
 	s.event(func(now time.Time) { s.install(now, rules, pfcp.Changes{}) })
 	return s, chosen, nil
+}
+
+// confirm notes that the SMF has the session's SEID, or no use for it.
+func (t *Table) confirm(s *Session) {
+	if key := (origin{s.Owner, s.CP()}); t.unconfirmed[key] == s {
+		delete(t.unconfirmed, key)
+	}
 }
 
 // prepare works out the rules that changes lead to, and alters nothing.
@@ -63,17 +76,17 @@ func (t *Table) prepare(before pfcp.Rules, changes pfcp.Changes) (pfcp.Rules, []
 // the packets that it released have left, and none is still on its way to a
 // tunnel that its FAR no longer uses.
 func (t *Table) Modify(s *Session, request *pfcp.SessionModificationRequest) (*pfcp.SessionModificationResponse, error) {
+	t.confirm(s)
 	before := s.installed()
 	response, err := s.modify(request)
 	after := s.installed()
-	if !slices.ContainsFunc(before.FARs, func(f pfcp.FAR) bool { return leavesTunnel(f, farOf(after, f.ID)) }) {
-		return response, err
+	if slices.ContainsFunc(before.FARs, func(f pfcp.FAR) bool { return leavesTunnel(f, farOf(after, f.ID)) }) {
+		t.ports.Settle()
 	}
-	t.ports.Settle()
 	if request.SendEndMarker {
 		t.endTunnels(tunnelsLeft(before, after))
 	}
-	return response, nil
+	return response, err
 }
 
 func (s *Session) installed() pfcp.Rules {
@@ -138,13 +151,9 @@ func (s *Session) install(now time.Time, rules pfcp.Rules, changes pfcp.Changes)
 	return reports
 }
 
-func tunnelsLeft(before, after pfcp.Rules) []identity.FTEID {
-	inUse := appendTunnels(nil, after.FARs...)
-	return slices.DeleteFunc(appendTunnels(nil, before.FARs...), func(f identity.FTEID) bool { return slices.Contains(inUse, f) })
-}
-
 // Delete ends a session (6.3.4), and returns its last reports.
 func (t *Table) Delete(s *Session, why string) *pfcp.SessionDeletionResponse {
+	t.confirm(s)
 	delete(t.bySEID, s.SEID)
 	t.stats.Sessions.Dec()
 

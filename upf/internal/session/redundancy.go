@@ -22,9 +22,14 @@ func (s *Session) redundant() *redundancy {
 }
 
 // duplicate numbers a packet, unless it came with a number, and sends a copy down
-// the second tunnel (5.24.2.3).
+// the second tunnel (5.24.2.3). One with no QFI has no container for a number, so
+// nothing could eliminate its copy, and it goes once.
 func (s *Session) duplicate(h *gtpu.Header, second identity.FTEID, f egress.Frame, out *egress.Batch) {
-	if c := &h.Container; !c.HasSequence {
+	c := &h.Container
+	if c.Direction == gtpu.NoContainer {
+		return
+	}
+	if !c.HasSequence {
 		next := &s.redundant().next[c.QFI]
 		c.HasSequence, c.Sequence = true, *next
 		*next = (*next + 1) & gtpu.MaxSequence

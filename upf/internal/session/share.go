@@ -28,6 +28,7 @@ func (s *Session) makeRoom(r rank, size int64, limit int) stats.Reason {
 	for _, n := range s.idle.ranked[:r+1] {
 		peers += n
 	}
+	limit = max(limit, len(s.idle.packets)) // past a limit that has fallen, one packet makes way for one
 	for t := s.table; ; {
 		refusal := stats.BufferFull
 		if len(s.idle.packets) < limit {
@@ -65,7 +66,7 @@ func (s *Session) dropLowest(reason stats.Reason) {
 	}
 	s.table.refund(1, cost(len(idle.packets[i].frame.Packet())))
 	s.table.stats.Drop(reason, 1)
-	idle.ranked[lowest]--
+	idle.uncount(&idle.packets[i])
 	idle.packets = slices.Delete(idle.packets, i, i+1)
 }
 

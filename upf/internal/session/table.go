@@ -39,6 +39,9 @@ type Table struct {
 	// Only the goroutine of N4 uses these.
 	bySEID map[pfcp.SEID]*Session
 	out    *egress.Batch
+	// unconfirmed are the intermediate sessions that their SMF has not yet addressed.
+	// They claim no UE address, so nothing else shows that an establishment is a repeat.
+	unconfirmed map[origin]*Session
 
 	byTEID    index[identity.TEID]
 	byAddress index[prefixKey]
@@ -49,9 +52,18 @@ type Table struct {
 	buffered atomic.Int64 // bytes of the budget in use
 }
 
+// origin is the SMF's end of a session.
+type origin struct {
+	owner Owner
+	cp    pfcp.FSEID
+}
+
 // NewTable returns a table with no sessions.
 func NewTable(c Config, ports *egress.Ports, j *journal.Journal, s *stats.Stats) *Table {
-	t := &Table{config: c, ports: ports, journal: j, stats: s, bySEID: map[pfcp.SEID]*Session{}, out: ports.NewBatch()}
+	t := &Table{
+		config: c, ports: ports, journal: j, stats: s,
+		bySEID: map[pfcp.SEID]*Session{}, out: ports.NewBatch(), unconfirmed: map[origin]*Session{},
+	}
 	seed := maphash.MakeSeed()
 	t.byTEID.seed, t.byAddress.seed, t.byRemote.seed = seed, seed, seed
 	t.ipv6Lengths.Store(new([]int))
