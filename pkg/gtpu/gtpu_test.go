@@ -123,6 +123,20 @@ func TestParseErrorIndication(t *testing.T) {
 	}
 }
 
+// Wireshark 4.0 only steps over these numbers, so the frames of TS 38.415 5.5.2 are spelt out.
+func TestQFISequenceNumbersAreWritten(t *testing.T) {
+	for want, c := range map[string]Container{
+		"02 04 09 010203 00 00": {Direction: Downlink, QFI: 9},
+		"02 04 89 a0 010203 00": {Direction: Downlink, QFI: 9, HasPPI: true, PPI: 5},
+		"02 11 09 010203 00 00": {Direction: Uplink, QFI: 9},
+	} {
+		c.HasSequence, c.Sequence = true, 0x010203
+		if got := Marshal(Header{Type: TypeGPDU, Container: c}, nil)[mandatoryLength+optionalLength:]; !bytes.Equal(got, octets(t, want)) {
+			t.Errorf("got %x, want %s", got, want)
+		}
+	}
+}
+
 func TestEncapsulateWorksInPlace(t *testing.T) {
 	h := Header{TypeGPDU, 7, true, 1, Container{Downlink, 9, true, true, 5, true, MaxSequence}, MaxRelays}
 	buffer := append(bytes.Repeat([]byte{0xff}, Headroom), inner...)

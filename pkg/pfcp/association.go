@@ -184,7 +184,6 @@ const (
 	FeatureEMPU  Features = 1 << 8  // it sends End Markers
 	FeatureUDBC  Features = 1 << 10 // Suggested Buffering Packets Count
 	FeatureMNOP  Features = 1 << 20 // it counts packets
-	FeatureRTTL  Features = 1 << 25 // redundancy in the transport layer; that on N3 and N9 has no flag
 	FeatureIP6PL Features = 1 << 29 // IPv6 prefixes of any length
 	FeatureCIOT  Features = 1 << 36 // it enforces packet rates
 )

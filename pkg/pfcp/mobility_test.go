@@ -49,7 +49,6 @@ func mobilitySamples() []sample {
 	switched.FARs[0].Action, switched.FARs[1].Forwarding.Tunnel = Forward|Eliminate, secondGNB
 	type f = map[string]string
 	return []sample{
-		{&AssociationSetupResponse{Result: Accepted(), NodeID: upfID, Recovery: started, Features: FeatureRTTL}, f{"up_function_features.rttl": "1"}},
 		{&SessionEstablishmentRequest{NodeID: smfID, CPFSEID: FSEID{Addr: smf.Addr(), SEID: 1}, Rules: redundantRules()}, f{
 			"f_teid.teid": "0x00001234,0x00005678", "outer_hdr_creation.teid": "0x00000007,0x00000009",
 			"apply_action.edrt": "1,0", "apply_action.dfrt": "0,1",
