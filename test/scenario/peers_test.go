@@ -133,7 +133,7 @@ peers:
 
 func TestUPFRegistersForAnSMFThatDiscoversIt(t *testing.T) {
 	run(t, "upf: {register: true, n3: 127.0.0.8}"+niddNetwork, func(w *world) {
-		for dnn, want := range map[string]string{"internet": "[{[127.0.0.7] {[{N3 [127.0.0.8] []}]}}]", "nidd": "[]"} {
+		for dnn, want := range map[string]string{"internet": "[{[127.0.0.7] {[{N3 [127.0.0.8] []} {N9 [127.0.0.8] []} {N6 [10.45.0.1] []}]}}]", "nidd": "[]"} {
 			var found struct {
 				UPFs []struct {
 					IPv4 []string `json:"ipv4Addresses"`
