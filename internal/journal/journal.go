@@ -21,17 +21,18 @@ type Party string
 
 // The parties.
 const (
-	UE   Party = "UE"
-	RAN  Party = "gNB"
-	AMF  Party = "AMF"
-	SMF  Party = "SMF"
-	UPF  Party = "UPF"
-	UDM  Party = "UDM"
-	NRF  Party = "NRF"
-	SMSF Party = "SMSF"
-	NEF  Party = "NEF"
-	DN   Party = "DN"
-	AF   Party = "AF" // an application, or whatever else asks for a UE's events
+	UE    Party = "UE"
+	RAN   Party = "gNB"
+	N3IWF Party = "N3IWF"
+	AMF   Party = "AMF"
+	SMF   Party = "SMF"
+	UPF   Party = "UPF"
+	UDM   Party = "UDM"
+	NRF   Party = "NRF"
+	SMSF  Party = "SMSF"
+	NEF   Party = "NEF"
+	DN    Party = "DN"
+	AF    Party = "AF" // an application, or whatever else asks for a UE's events
 )
 
 // Named returns the instance of p's type that has a name, or for none the type itself.
