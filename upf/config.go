@@ -18,6 +18,10 @@ type Config = config.File
 type Env = env.Env
 
 func sessionSettings(c Config) session.Config {
+	instances := map[netip.Addr]string{}
+	for _, u := range c.UPFs() {
+		instances[u.N3] = u.Instance
+	}
 	return session.Config{
 		N3:             netip.AddrPortFrom(c.UPF.N3, gtpu.Port),
 		N4:             netip.AddrPortFrom(c.UPF.Address, c.UPF.PFCP.Port),
@@ -25,6 +29,7 @@ func sessionSettings(c Config) session.Config {
 		MaxSessions:    c.UPF.MaxSessions,
 		Intermediate:   c.UPF.Intermediate,
 		DNNs:           c.UPF.DNNs,
+		Instances:      instances,
 		BufferPackets:  c.UPF.Buffer.Packets,
 		BufferBudget:   int64(c.UPF.Buffer.Budget),
 		BufferLifetime: c.UPF.Buffer.Lifetime,

@@ -74,7 +74,8 @@ func (r *rig) intermediate(host byte) *rig {
 func run(t testing.TB, section string, e upf.Env, started func()) *rig {
 	var c upf.Config
 	// The SMF's anchor is another, so that this UPF may have any role.
-	if err := c.Parse("test", []byte("{smf: {upfs: [{address: 127.0.0.99}]}, upf: {"+section+"}}")); err != nil {
+	const core = "smf: {upfs: [{address: 127.0.0.99}]}, instances: [{name: edge, upf: {address: 127.0.0.44, n3: 127.0.0.44, intermediate: true}}]"
+	if err := c.Parse("test", []byte("{"+core+", upf: {"+section+"}}")); err != nil {
 		t.Fatal(err)
 	}
 	e.Log, e.Metrics = slog.New(slog.DiscardHandler), prometheus.NewRegistry()

@@ -22,6 +22,7 @@ type idlePeriod struct {
 	ranked     [ranks]int32 // how many of them have each rank
 	notices    []*notice
 	overflowed bool
+	recipients []prefixKey // its keys in byRecipient
 
 	// Extended buffering (5.2.4.2) is on unless extendedUntil is zero.
 	extendedUntil   time.Time
@@ -84,12 +85,11 @@ func (s *Session) hold(d *detector, p *packet) stats.Reason {
 	idle.ranked[r]++
 	t.stats.BufferedPackets.Inc()
 	t.stats.BufferedBytes.Add(float64(size))
-	if idle.ranked[r] == 1 && !d.uplink { // the first of its priority
-		from := journal.DN
-		if d.PDI.Source == pfcp.Core && p.header.TEID != 0 {
-			from = journal.UPF
-		}
-		t.journal.Received(s.SUPI, from, "4.2.3.3 step 1", "Downlink data", "buffered: the session has no tunnel to a gNB")
+	if !d.uplink && p.header.TEID != 0 {
+		s.noteRecipient(p.Destination)
+	}
+	if idle.ranked[r] == 1 && !d.uplink && !forwarded { // the first of its priority; an old UPF tells of what it forwards
+		t.journal.Received(s.SUPI, s.upstream(), "4.2.3.3 step 1", "Downlink data", "buffered: the session has no tunnel to a gNB")
 	}
 	place := len(idle.packets)
 	if forwarded {
@@ -98,6 +98,14 @@ func (s *Session) hold(d *detector, p *packet) stats.Reason {
 	}
 	idle.packets = slices.Insert(idle.packets, place, held{arrival{p.frame.Clone(), p.header}, flowOf(d, p), r, forwarded})
 	return 0
+}
+
+// upstream is where the session's downlink comes from: where its uplink goes.
+func (s *Session) upstream() journal.Party {
+	if i := slices.IndexFunc(s.detectors, func(d detector) bool { return d.route == stats.UplinkToUPF }); i >= 0 {
+		return s.table.upfAt(s.detectors[i].far.Forwarding.Tunnel)
+	}
+	return journal.DN
 }
 
 // uncount is for a packet that leaves the buffer.
@@ -183,15 +191,15 @@ func (s *Session) release(now time.Time, out *egress.Batch) {
 
 func (s *Session) noteRelease(d *detector, detail string) {
 	const what = "Buffered downlink data"
-	switch j := s.table.journal; {
+	switch j, next := s.table.journal, s.table.upfAt(d.far.Forwarding.Tunnel); {
 	case d.route == stats.DownlinkToSMF:
 		j.SentOutcome(s.SUPI, journal.SMF, "4.24.2 step 8d", what, detail)
 	case d.route != stats.DownlinkToUPF:
 		j.SentOutcome(s.SUPI, journal.RAN, "4.2.3.3 step 8", what, detail)
 	case d.far.Forwarding.InterfaceType.IsForwarding():
-		j.Sent(s.SUPI, journal.UPF, "4.2.3.2 steps 9 and 10", "Buffered data forwarded", detail)
+		j.Sent(s.SUPI, next, "4.2.3.2 steps 9 and 10", "Buffered data forwarded", detail)
 	default:
-		j.SentOutcome(s.SUPI, journal.UPF, "4.2.3.3 step 8", what, detail)
+		j.SentOutcome(s.SUPI, next, "4.2.3.3 step 8", what, detail)
 	}
 }
 
@@ -206,8 +214,13 @@ func (s *Session) discard(reason stats.Reason, why string, leaves func(*held) bo
 func (s *Session) endIdlePeriod(reason stats.Reason, why string) {
 	if s.idle != nil {
 		s.discard(reason, why, func(*held) bool { return true })
-		s.idle = nil
+		s.forgetIdlePeriod()
 	}
+}
+
+func (s *Session) forgetIdlePeriod() {
+	s.table.byRecipient.move(s, s.idle.recipients, nil)
+	s.idle = nil
 }
 
 func (s *Session) noteDiscard(packets int, why string) {

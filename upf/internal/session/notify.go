@@ -87,7 +87,7 @@ func (s *Session) reviewIdlePeriod(now time.Time, consider func(time.Time)) {
 		return false
 	})
 	if len(idle.packets) == 0 && len(idle.notices) == 0 {
-		s.idle = nil
+		s.forgetIdlePeriod()
 	}
 }
 

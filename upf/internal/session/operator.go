@@ -34,7 +34,15 @@ func PingSource(ue netip.Addr) netip.Addr {
 
 // Buffered returns how many packets wait for the session that has an address.
 func (t *Table) Buffered(ue netip.Addr) int {
-	s := t.ownerOf(ue)
+	anchored, relayed := t.ownerOf(ue), t.byRecipient.get(keyOfRecipient(ue))
+	if relayed == anchored {
+		return anchored.buffered()
+	}
+	return anchored.buffered() + relayed.buffered()
+}
+
+// buffered takes nil for no session.
+func (s *Session) buffered() int {
 	if s == nil {
 		return 0
 	}
@@ -44,6 +52,22 @@ func (t *Table) Buffered(ue netip.Addr) int {
 		return 0
 	}
 	return len(s.idle.packets)
+}
+
+// noteRecipient lets Buffered find a session by where a packet from a tunnel is
+// going, since an intermediate UPF need not be told the UE's address. It keeps one
+// address of each family.
+func (s *Session) noteRecipient(a netip.Addr) {
+	idle := s.idle
+	if a.IsGlobalUnicast() && !slices.ContainsFunc(idle.recipients, func(k prefixKey) bool { return k.is4 == a.Is4() }) {
+		idle.recipients = append(idle.recipients, keyOfRecipient(a))
+		s.table.byRecipient.move(s, nil, idle.recipients)
+	}
+}
+
+// keyOfRecipient takes an IPv6 address for its /64 (TS 23.501 5.8.2.2.3).
+func keyOfRecipient(a netip.Addr) prefixKey {
+	return keyOfPrefix(netip.PrefixFrom(a, min(a.BitLen(), 64)))
 }
 
 // AwaitReply watches for the reply to an echo request that is about to be sent,

@@ -21,8 +21,9 @@ type Config struct {
 	N3, N4         netip.AddrPort
 	AllocateFTEIDs bool
 	MaxSessions    int
-	Intermediate   bool           // there is no N6
-	DNNs           []identity.DNN // none stands for all
+	Intermediate   bool                  // there is no N6
+	DNNs           []identity.DNN        // none stands for all
+	Instances      map[netip.Addr]string // the names of the core's UPFs, by their N3 addresses
 
 	BufferPackets  int   // for each session, unless its BAR says otherwise
 	BufferBudget   int64 // in bytes, for all sessions
@@ -46,6 +47,8 @@ type Table struct {
 	byTEID    index[identity.TEID]
 	byAddress index[prefixKey]
 	byRemote  index[tunnelKey]
+	// byRecipient has the sessions that buffer downlink from a tunnel.
+	byRecipient index[prefixKey]
 	// ipv6Lengths has the lengths of the prefixes in byAddress, longest first.
 	ipv6Lengths atomic.Pointer[[]int]
 
@@ -65,10 +68,15 @@ func NewTable(c Config, ports *egress.Ports, j *journal.Journal, s *stats.Stats)
 		bySEID: map[pfcp.SEID]*Session{}, out: ports.NewBatch(), unconfirmed: map[origin]*Session{},
 	}
 	seed := maphash.MakeSeed()
-	t.byTEID.seed, t.byAddress.seed, t.byRemote.seed = seed, seed, seed
+	t.byTEID.seed, t.byAddress.seed, t.byRemote.seed, t.byRecipient.seed = seed, seed, seed, seed
 	t.ipv6Lengths.Store(new([]int))
 	s.BufferBudget.Set(float64(c.BufferBudget))
 	return t
+}
+
+// upfAt names the UPF at the far end of a tunnel, for the journal.
+func (t *Table) upfAt(tunnel identity.FTEID) journal.Party {
+	return journal.UPF.Named(t.config.Instances[tunnel.Addr])
 }
 
 // Find returns the session to which the UPF gave the SEID, or nil.
