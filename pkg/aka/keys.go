@@ -88,12 +88,6 @@ func (k KAMF) KgNB(uplinkCount uint32, access identity.AccessType) KgNB {
 // KgNB (TS 33.501 A.10). Each step adds one to the Next Hop Chaining Count.
 func (k KAMF) NextHop(previous KgNB) KgNB { return KgNB(kdf(k[:], 0x6f, previous[:])) }
 
-// ForTarget derives KNG-RAN* for a gNB's cell, from the current KgNB or a fresh
-// NH (TS 33.501 A.11). The ARFCN is that of the cell's SSB, and has 24 bits.
-func (k KgNB) ForTarget(pci uint16, arfcn uint32) KgNB {
-	return KgNB(kdf(k[:], 0x70, binary.BigEndian.AppendUint16(nil, pci), binary.BigEndian.AppendUint32(nil, arfcn)[1:]))
-}
-
 // kdf is the key derivation function of TS 33.220 B.2.
 func kdf(key []byte, fc byte, parameters ...[]byte) []byte {
 	s := []byte{fc}

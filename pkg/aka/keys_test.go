@@ -67,7 +67,6 @@ func TestHandoverKeys(t *testing.T) {
 	for want, got := range map[string]KgNB{
 		"c4376ab81823d1b07169abea6d0a43e51775067f6eb9b91393ec25db21d509dd": first,
 		"df89ba465c39bc73fb02a221689b5b569908cade59d93ed71d7e5027e4ccb96f": second,
-		"a04553f72528d39377aabd0fc24d650388614797119df04258c748179e00638b": second.ForTarget(1007, 0x09c6a0),
 	} {
 		if got != KgNB(unhex(want)) {
 			t.Errorf("got %x, want %s", got, want)
