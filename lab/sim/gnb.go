@@ -24,6 +24,9 @@ type GNBConfig struct {
 	Areas   []TrackingArea // TAC 1 by default
 	Address netip.Addr     // its own, on N2 and N3
 	AMF     netip.AddrPort
+	// OtherAMFs are attached too. A UE's connection goes to the AMF that its 5G-GUTI
+	// names, or else to one of that AMF Set, or else to the first that is set up.
+	OtherAMFs []netip.AddrPort
 	// N3IWF makes it the N2 and N3 side of an N3IWF, whose ID has 16 bits. Its
 	// UEs are on non-3GPP access.
 	N3IWF bool
@@ -66,28 +69,18 @@ func (a TrackingArea) technology() edrx.RAT {
 	return edrx.NR
 }
 
-// GNB is a simulated gNB, ng-eNB or N3IWF. Those of one AMF have Xn between them.
+// GNB is a simulated gNB, ng-eNB or N3IWF. Those that share an AMF have Xn between them.
 type GNB struct {
-	radio  *Radio
-	config GNBConfig        // never changes: see areas
-	node   identity.RANNode // never changes
-	n3     env.PacketConn
+	radio      *Radio
+	config     GNBConfig        // never changes: see areas
+	node       identity.RANNode // never changes
+	interfaces []*ngInterface   // never changes
+	n3         env.PacketConn
 
-	areas       []TrackingArea
-	association *association
-	amf         *ngap.NGSetupResponse // nil until NG Setup has succeeded
-	exchange    *exchange
-	stopRedial  context.CancelFunc
-	stranded    []*UE // with something to send once the gNB is in service
-
-	connections map[ngap.RANUEID]*connection
-	byAMFID     map[ngap.AMFUEID]*connection
-	retrievals  map[identity.STMSI]*retrieval
-	expected    map[string]*handover // over N2, by the source's container
-	retired     int                  // of the connections
-	lastRANID   ngap.RANUEID
-	lastReset   ngap.RANUEID // the last connection before the latest whole reset
-	ended       fifo[ending]
+	areas     []TrackingArea
+	stranded  []*UE                // with something to send once the gNB is in service
+	expected  map[string]*handover // over N2, by the source's container
+	lastRANID ngap.RANUEID
 
 	tunnels  map[identity.TEID]*resource
 	lastTEID identity.TEID
@@ -105,20 +98,21 @@ type GNB struct {
 
 // AddGNB makes a gNB and opens its N3 socket. Connect puts it into service.
 func (r *Radio) AddGNB(c GNBConfig) (*GNB, error) {
-	if !c.Address.IsValid() || !c.AMF.IsValid() {
-		return nil, errors.New("a gNB needs an address of its own and the AMF's")
+	amfs := append([]netip.AddrPort{c.AMF}, c.OtherAMFs...)
+	for i, amf := range amfs {
+		if !c.Address.IsValid() || !amf.IsValid() {
+			return nil, errors.New("a gNB needs an address of its own and the AMF's")
+		} else if slices.Contains(amfs[:i], amf) {
+			return nil, fmt.Errorf("the AMF at %s is given twice", amf)
+		}
 	}
 	n3, err := r.config.Net.ListenPacket(netip.AddrPortFrom(c.Address, gtpu.Port))
 	if err != nil {
 		return nil, fmt.Errorf("N3: %w", err)
 	}
-	g := &GNB{
-		radio: r, n3: n3, areas: withDefaults(c.Areas),
-		connections: map[ngap.RANUEID]*connection{},
-		byAMFID:     map[ngap.AMFUEID]*connection{},
-		retrievals:  map[identity.STMSI]*retrieval{},
-		expected:    map[string]*handover{},
-		tunnels:     map[identity.TEID]*resource{},
+	g := &GNB{radio: r, n3: n3, areas: withDefaults(c.Areas), expected: map[string]*handover{}, tunnels: map[identity.TEID]*resource{}}
+	for _, amf := range amfs {
+		g.addInterface(amf)
 	}
 	err = r.do(func() error {
 		c.ID = cmp.Or(c.ID, uint32(len(r.gnbs)+1))
@@ -171,8 +165,6 @@ func (g *GNB) access() identity.AccessType {
 	return identity.Access3GPP
 }
 
-func (g *GNB) hasXnWith(other *GNB) bool { return g.config.AMF == other.config.AMF }
-
 // Cell returns the gNB's cell in a tracking area.
 func (g *GNB) Cell(tac identity.TAC) (_ identity.Location, err error) {
 	var c cell
@@ -209,8 +201,9 @@ func (g *GNB) cellIn(tac identity.TAC) (cell, error) {
 
 // GNBState is a snapshot of a gNB.
 type GNBState struct {
-	Connected   bool                 // NG Setup has succeeded on the present association
-	AMF         ngap.NGSetupResponse // while Connected
+	Connected   bool                 // NG Setup has succeeded on a present association
+	AMFs        int                  // on how many
+	AMF         ngap.NGSetupResponse // of the first of them
 	Connections int                  // UE-associated ones, even those that are suspended or that their UE has left
 	Tunnels     int
 	GNBCounters
@@ -250,7 +243,13 @@ func (g *GNB) Wait(ctx context.Context, holds func(GNBState) bool) (GNBState, er
 }
 
 func (g *GNB) snapshot() GNBState {
-	return GNBState{g.amf != nil, valueOf(g.amf), len(g.connections) - g.retired, len(g.tunnels), g.counters}
+	s := GNBState{Tunnels: len(g.tunnels), GNBCounters: g.counters}
+	for _, n := range slices.Backward(g.interfaces) {
+		if s.Connections += len(n.connections) - n.retired; n.amf != nil {
+			s.Connected, s.AMFs, s.AMF = true, s.AMFs+1, *n.amf
+		}
+	}
+	return s
 }
 
 // changed tells the watchers, once the present step is over.

@@ -25,12 +25,23 @@ var errAssociated = errors.New("the gNB already has an association")
 // association is one life of a gNB's SCTP association.
 type association struct{ sctp.Conn }
 
-// Connect opens the association and runs NG Setup. A refusal is a
-// *FailureError. After any failure, and after Close, it may be called again.
+// Connect opens an association with each AMF that has none, and runs NG Setup. It
+// returns the first failure, and a refusal is a *FailureError. After any failure, and
+// after Close, it may be called again.
 func (g *GNB) Connect(ctx context.Context) error {
-	r := g.radio
+	result := errAssociated
+	for _, n := range g.interfaces {
+		if err := n.connect(ctx); !errors.Is(err, errAssociated) && (result == nil || errors.Is(result, errAssociated)) {
+			result = err
+		}
+	}
+	return result
+}
+
+func (n *ngInterface) connect(ctx context.Context) error {
+	r := n.radio
 	vacant := func() error {
-		if g.association != nil {
+		if n.association != nil {
 			return errAssociated
 		}
 		return nil
@@ -38,7 +49,7 @@ func (g *GNB) Connect(ctx context.Context) error {
 	if err := r.do(vacant); err != nil {
 		return err
 	}
-	conn, err := r.config.N2.Dial(ctx, g.config.Address, g.config.AMF)
+	conn, err := r.config.N2.Dial(ctx, n.config.Address, n.address)
 	if err != nil {
 		return fmt.Errorf("N2: %w", err)
 	}
@@ -47,30 +58,36 @@ func (g *GNB) Connect(ctx context.Context) error {
 		if err := vacant(); err != nil {
 			return err
 		}
-		g.association = a
-		r.goroutines.Go(func() { g.readN2(a) })
+		n.association = a
+		r.goroutines.Go(func() { n.readN2(a) })
 		return nil
 	})
 	if err == nil {
-		err = r.call(ctx, g.setUp)
+		err = r.call(ctx, n.setUp)
 	}
 	if err != nil {
-		r.locked(func() { g.lose(a) })
+		r.locked(func() { n.lose(a) })
 		a.Close()
 	}
 	return err
 }
 
-// Close ends the association without a word to the AMF, and the gNB's UEs fall
+// Close ends the associations without a word to the AMFs, and the gNB's UEs fall
 // idle. N3 stays open, and answers for the lost tunnels with Error Indications.
 func (g *GNB) Close() {
+	for _, n := range g.interfaces {
+		n.close()
+	}
+}
+
+func (n *ngInterface) close() {
 	var a *association
-	g.radio.locked(func() {
-		if g.stopRedial != nil {
-			g.stopRedial()
+	n.radio.locked(func() {
+		if n.stopRedial != nil {
+			n.stopRedial()
 		}
-		a = g.association
-		g.lose(a)
+		a = n.association
+		n.lose(a)
 	})
 	if a != nil {
 		a.Close()
@@ -78,24 +95,24 @@ func (g *GNB) Close() {
 }
 
 // lose forgets an association and all that depended on it.
-func (g *GNB) lose(a *association) {
-	if a == nil || g.association != a {
+func (n *ngInterface) lose(a *association) {
+	if a == nil || n.association != a {
 		return
 	}
-	g.association, g.amf = nil, nil
-	g.conclude(ErrNoAssociation)
-	g.endAll()
-	g.ended, g.lastReset = nil, 0 // nothing can be in flight on the next association
-	g.changed()
+	n.association, n.amf = nil, nil
+	n.conclude(ErrNoAssociation)
+	n.endAll()
+	n.ended, n.lastReset = nil, 0 // nothing can be in flight on the next association
+	n.changed()
 }
 
-func (g *GNB) readN2(a *association) {
+func (n *ngInterface) readN2(a *association) {
 	defer a.Close()
-	r, unread := g.radio, make(chan struct{}, readAhead)
+	r, unread := n.radio, make(chan struct{}, readAhead)
 	for {
 		pdu, stream, err := a.Read()
 		if err != nil {
-			r.locked(func() { r.inputs.push(func() { g.onAssociationEnd(a, err) }) })
+			r.locked(func() { r.inputs.push(func() { n.onAssociationEnd(a, err) }) })
 			return
 		}
 		select {
@@ -106,40 +123,40 @@ func (g *GNB) readN2(a *association) {
 		m, err := ngap.Parse(pdu)
 		input := func() {
 			<-unread
-			if g.passes(NGAPEvent{Direction: Downlink, Message: m, Stream: stream, PDU: pdu}) && g.association == a {
-				g.receive(m, stream, err)
+			if n.passes(NGAPEvent{Direction: Downlink, Message: m, Stream: stream, PDU: pdu}) && n.association == a {
+				n.receive(m, stream, err)
 			}
 		}
 		r.locked(func() { r.inputs.push(input) })
 	}
 }
 
-func (g *GNB) onAssociationEnd(a *association, reason error) {
-	if g.association != a {
+func (n *ngInterface) onAssociationEnd(a *association, reason error) {
+	if n.association != a {
 		return
 	}
-	wasSetUp := g.amf != nil
-	g.lose(a)
-	g.radio.log(slog.LevelInfo, "association lost", "gnb", g.config.Name, "reason", reason)
-	if wasSetUp && g.config.Reconnect > 0 {
-		if g.stopRedial != nil {
-			g.stopRedial()
+	wasSetUp := n.amf != nil
+	n.lose(a)
+	n.radio.log(slog.LevelInfo, "association lost", "gnb", n.config.Name, "reason", reason)
+	if wasSetUp && n.config.Reconnect > 0 {
+		if n.stopRedial != nil {
+			n.stopRedial()
 		}
 		ctx, stop := context.WithCancel(context.Background())
-		g.stopRedial = stop
-		g.radio.goroutines.Go(func() { g.redial(ctx) })
+		n.stopRedial = stop
+		n.radio.goroutines.Go(func() { n.redial(ctx) })
 	}
 }
 
-func (g *GNB) redial(ctx context.Context) {
+func (n *ngInterface) redial(ctx context.Context) {
 	for {
 		select {
-		case <-time.After(g.config.Reconnect):
+		case <-time.After(n.config.Reconnect):
 		case <-ctx.Done():
 			return
 		}
 		attempt, cancel := context.WithTimeout(ctx, redialTimeout)
-		err := g.Connect(attempt)
+		err := n.connect(attempt)
 		cancel()
 		if err == nil || errors.Is(err, errAssociated) {
 			return
@@ -148,24 +165,24 @@ func (g *GNB) redial(ctx context.Context) {
 }
 
 // send encodes and sends a message of the gNB's own.
-func (g *GNB) send(m ngap.Message, stream uint16) {
+func (n *ngInterface) send(m ngap.Message, stream uint16) {
 	pdu, err := ngap.Marshal(m)
 	if err != nil {
-		g.unsent(err)
+		n.unsent(err)
 		return
 	}
-	g.transmit(m, pdu, stream)
+	n.transmit(m, pdu, stream)
 }
 
-func (g *GNB) transmit(m ngap.Message, pdu []byte, stream uint16) {
-	a := g.association
-	g.radio.later(func() {
-		if a == nil || !g.passes(NGAPEvent{Direction: Uplink, Message: m, Stream: stream, PDU: pdu}) || g.association != a {
+func (n *ngInterface) transmit(m ngap.Message, pdu []byte, stream uint16) {
+	a := n.association
+	n.radio.later(func() {
+		if a == nil || !n.passes(NGAPEvent{Direction: Uplink, Message: m, Stream: stream, PDU: pdu}) || n.association != a {
 			return
 		}
 		var err error
-		if g.radio.outside(func() { err = a.Write(pdu, stream) }); err != nil {
-			g.unsent(err)
+		if n.radio.outside(func() { err = a.Write(pdu, stream) }); err != nil {
+			n.unsent(err)
 		}
 	})
 }
@@ -177,8 +194,8 @@ func (g *GNB) unsent(err error) {
 }
 
 // streamFor spreads UEs over the streams other than the common one.
-func (g *GNB) streamFor(id ngap.RANUEID) uint16 {
-	streams := g.association.Streams()
+func (n *ngInterface) streamFor(id ngap.RANUEID) uint16 {
+	streams := n.association.Streams()
 	if streams < 2 {
 		return commonStream
 	}

@@ -26,6 +26,7 @@ const (
 // NG-connection. It outlives the UE's leaving until the core releases it.
 type connection struct {
 	gnb                    *GNB
+	ng                     *ngInterface
 	ue                     *UE
 	ids                    ngap.UEIDs
 	stream, downlinkStream uint16
@@ -73,21 +74,21 @@ type ueContext struct {
 	reported   bool // the AMF has been sent the radio capability
 }
 
-func (g *GNB) newConnection(u *UE, location identity.Location) *connection {
-	g.lastRANID++
-	id := g.lastRANID
+func (n *ngInterface) newConnection(u *UE, location identity.Location) *connection {
+	n.lastRANID++
+	id := n.lastRANID
 	c := &connection{
-		gnb: g, ue: u, ids: ngap.UEIDs{RAN: id, NoAMF: true}, stream: g.streamFor(id), location: location,
+		gnb: n.GNB, ng: n, ue: u, ids: ngap.UEIDs{RAN: id, NoAMF: true}, stream: n.streamFor(id), location: location,
 		resources: map[identity.PDUSessionID]*resource{},
 	}
-	g.connections[id] = c
-	g.changed()
+	n.connections[id] = c
+	n.changed()
 	return c
 }
 
 // open makes a connection, which its first NAS message will announce.
 func (g *GNB) open(u *UE, cause ngap.EstablishmentCause, stmsi *identity.STMSI) *connection {
-	c := g.newConnection(u, u.location)
+	c := g.selectAMF(u.guti.GUAMI).newConnection(u, u.location)
 	c.initial = &ngap.InitialUEMessage{RAN: c.ids.RAN, EstablishmentCause: cause, STMSI: stmsi}
 	c.initial.ContextRequested = !g.config.NoContextRequest && !u.needsNoContext()
 	c.initial.LTEM = u.config.LTEM && u.rat == edrx.WBEUTRA
@@ -98,7 +99,7 @@ func (g *GNB) open(u *UE, cause ngap.EstablishmentCause, stmsi *identity.STMSI) 
 // identify takes the AMF's identifier from its first message.
 func (c *connection) identify(id ngap.AMFUEID) {
 	c.ids.AMF, c.ids.NoAMF = id, false
-	c.gnb.byAMFID[id] = c
+	c.ng.byAMFID[id] = c
 	c.gnb.radio.timers.stop(&c.unanswered)
 	c.watchInactivity(c.gnb.config.Inactivity)
 	for _, send := range c.held {
@@ -121,7 +122,7 @@ func (c *connection) onceIdentified(message func() ngap.Message) {
 
 func (c *connection) send(m ngap.Message) {
 	if !c.ended {
-		c.gnb.send(m, c.stream)
+		c.ng.send(m, c.stream)
 	}
 }
 
@@ -164,23 +165,23 @@ func (c *connection) retire() {
 		return
 	}
 	c.retired = true
-	c.gnb.retired++
+	c.ng.retired++
 	c.vacate(false)
 	c.gnb.radio.timers.start(&c.unanswered, stepTimeout, func() { c.end(false) })
 }
 
 // end removes the connection, on the AMF's command or locally.
 func (c *connection) end(commanded bool) {
-	g := c.gnb
+	n := c.ng
 	c.ended = true
-	delete(g.connections, c.ids.RAN)
-	if g.byAMFID[c.ids.AMF] == c {
-		delete(g.byAMFID, c.ids.AMF)
+	delete(n.connections, c.ids.RAN)
+	if n.byAMFID[c.ids.AMF] == c {
+		delete(n.byAMFID, c.ids.AMF)
 	}
 	if c.retired {
-		g.retired--
+		n.retired--
 	}
-	g.ended.keep(ending{c.ids, commanded}, maxEndings)
+	n.ended.keep(ending{c.ids, commanded}, maxEndings)
 	c.vacate(commanded)
 }
 

@@ -16,15 +16,15 @@ const retrievalTimeout = time.Second
 // announce sends the Initial UE Message, after Retrieve UE Information where the
 // gNB is set to use that (TS 23.502 4.24.1 step 1a).
 func (c *connection) announce(m *ngap.InitialUEMessage) {
-	g := c.gnb
-	if !g.config.RetrieveUEInformation || c.ue.rat != edrx.NBIoT || m.STMSI == nil || g.retrievals[*m.STMSI] != nil {
+	n := c.ng
+	if !n.config.RetrieveUEInformation || c.ue.rat != edrx.NBIoT || m.STMSI == nil || n.retrievals[*m.STMSI] != nil {
 		c.send(m)
 		return
 	}
 	r := &retrieval{connection: c, initial: m}
-	g.retrievals[*m.STMSI] = r
-	g.radio.timers.start(&r.guard, retrievalTimeout, r.end)
-	g.send(&ngap.RetrieveUEInformation{STMSI: *m.STMSI}, commonStream)
+	n.retrievals[*m.STMSI] = r
+	n.radio.timers.start(&r.guard, retrievalTimeout, r.end)
+	n.send(&ngap.RetrieveUEInformation{STMSI: *m.STMSI}, commonStream)
 }
 
 // retrieval is an Initial UE Message that waits for UE Information Transfer.
@@ -35,15 +35,15 @@ type retrieval struct {
 }
 
 func (r *retrieval) end() {
-	g := r.connection.gnb
-	g.radio.timers.stop(&r.guard)
-	delete(g.retrievals, *r.initial.STMSI)
+	n := r.connection.ng
+	n.radio.timers.stop(&r.guard)
+	delete(n.retrievals, *r.initial.STMSI)
 	r.connection.send(r.initial)
 }
 
 // onUEInformation passes over an answer that is late, or to a raw request.
-func (g *GNB) onUEInformation(m *ngap.UEInformationTransfer) {
-	if r := g.retrievals[m.STMSI]; r != nil {
+func (n *ngInterface) onUEInformation(m *ngap.UEInformationTransfer) {
+	if r := n.retrievals[m.STMSI]; r != nil {
 		r.connection.learn(m.UEInformation)
 		r.end()
 	}

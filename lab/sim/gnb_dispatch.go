@@ -7,50 +7,50 @@ import (
 )
 
 // receive acts on a message from the AMF, or on the failure to parse one.
-func (g *GNB) receive(m ngap.Message, stream uint16, err error) {
+func (n *ngInterface) receive(m ngap.Message, stream uint16, err error) {
 	if e, ok := errors.AsType[*ngap.ParseError](err); ok {
-		g.violation(Undecodable, "NGAP: %v", e)
-		g.answer(e.Answer())
+		n.violation(Undecodable, "NGAP: %v", e)
+		n.answer(e.Answer())
 		return
 	}
 	switch m := m.(type) {
 	case *ngap.Unsupported:
-		g.answer(m.Answer()) // the lack is the simulator's, not the core's
+		n.answer(m.Answer()) // the lack is the simulator's, not the core's
 	case *ngap.ErrorIndication:
-		g.onErrorIndication(m)
+		n.onErrorIndication(m)
 	case *ngap.HandoverRequest:
-		g.onHandoverRequest(m, stream)
+		n.onHandoverRequest(m, stream)
 	case ngap.UEAssociated:
-		if c := g.connectionOf(m); c != nil {
+		if c := n.connectionOf(m); c != nil {
 			c.checkStream(m, stream)
 			c.receive(m)
 		}
 	default:
-		g.receiveCommon(m, stream)
+		n.receiveCommon(m, stream)
 	}
 }
 
-func (g *GNB) receiveCommon(m ngap.Message, stream uint16) {
+func (n *ngInterface) receiveCommon(m ngap.Message, stream uint16) {
 	if stream != commonStream {
-		g.violation(WrongStream, "%s on stream %d", ngap.Name(m), stream)
+		n.violation(WrongStream, "%s on stream %d", ngap.Name(m), stream)
 	}
 	switch m := m.(type) {
 	case *ngap.Paging:
 		if stream == commonStream { // some gNBs read it nowhere else
-			g.onPaging(m)
+			n.onPaging(m)
 		}
 	case *ngap.UEInformationTransfer:
-		g.onUEInformation(m)
+		n.onUEInformation(m)
 	case *ngap.NGReset:
-		g.onReset(m)
+		n.onReset(m)
 	case *ngap.NGSetupResponse, *ngap.NGSetupFailure, *ngap.NGResetAcknowledge,
 		*ngap.RANConfigurationUpdateAcknowledge, *ngap.RANConfigurationUpdateFailure:
 		// Without an exchange, it answers a request that was sent raw or given up.
-		if g.exchange != nil {
-			g.exchange.onAnswer(m)
+		if n.exchange != nil {
+			n.exchange.onAnswer(m)
 		}
 	default:
-		g.violation(UnexpectedMessage, "%s from an AMF", ngap.Name(m))
+		n.violation(UnexpectedMessage, "%s from an AMF", ngap.Name(m))
 	}
 }
 
@@ -128,21 +128,21 @@ func (c *connection) checkStream(m ngap.Message, stream uint16) {
 }
 
 // answer sends a report of a protocol error, if there is one.
-func (g *GNB) answer(m ngap.Message) {
+func (n *ngInterface) answer(m ngap.Message) {
 	if m != nil {
-		g.send(m, g.streamOf(m))
+		n.send(m, n.streamOf(m))
 	}
 }
 
-func (g *GNB) streamOf(m ngap.Message) uint16 {
+func (n *ngInterface) streamOf(m ngap.Message) uint16 {
 	switch m := m.(type) {
 	case ngap.UEAssociated:
-		return g.streamFor(m.IDs().RAN)
+		return n.streamFor(m.IDs().RAN)
 	case *ngap.PathSwitchRequest:
-		return g.streamFor(m.RAN)
+		return n.streamFor(m.RAN)
 	case *ngap.ErrorIndication:
 		if m.UE != nil {
-			return g.streamFor(m.UE.RAN)
+			return n.streamFor(m.UE.RAN)
 		}
 	}
 	return commonStream

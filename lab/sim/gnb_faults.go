@@ -85,24 +85,26 @@ func (g *GNB) SendNGAP(m ngap.Message) error {
 		return err
 	}
 	return g.radio.do(func() error {
-		if g.association == nil {
+		n := g.interfaceFor(m)
+		if n.association == nil {
 			return ErrNoAssociation
 		}
-		g.transmit(m, pdu, g.streamOf(m))
+		n.transmit(m, pdu, n.streamOf(m))
 		return nil
 	})
 }
 
-// SendNGAPBytes is SendNGAP for any octets, on any stream.
+// SendNGAPBytes is SendNGAP for any octets, on any stream of the first AMF.
 func (g *GNB) SendNGAPBytes(pdu []byte, stream uint16) error {
 	return g.radio.do(func() error {
-		if g.association == nil {
+		n := g.interfaces[0]
+		if n.association == nil {
 			return ErrNoAssociation
 		}
-		if n := g.association.Streams(); stream >= n {
-			return fmt.Errorf("stream %d is beyond the %d of the association", stream, n)
+		if streams := n.association.Streams(); stream >= streams {
+			return fmt.Errorf("stream %d is beyond the %d of the association", stream, streams)
 		}
-		g.transmit(nil, bytes.Clone(pdu), stream)
+		n.transmit(nil, bytes.Clone(pdu), stream)
 		return nil
 	})
 }

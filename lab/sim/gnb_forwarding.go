@@ -22,9 +22,9 @@ const (
 // downlink is a packet, or an End Marker.
 type downlink struct {
 	gtpu.Container
-	data   []byte
-	isEnd  bool
-	tunnel identity.TEID // that an End Marker came on
+	data  []byte
+	isEnd bool
+	path  Path // that it came over from the core
 }
 
 // onward is where a source forwards a session's packets.
@@ -32,7 +32,6 @@ type onward struct {
 	flows  flowSet
 	target *resource      // over Xn
 	tunnel identity.FTEID // otherwise
-	ended  bool           // the End Marker has gone
 	expiry *timer
 }
 
@@ -52,7 +51,9 @@ func (r *resource) isForwardingTunnel(teid identity.TEID) bool {
 func (r *resource) fromCore(p downlink) {
 	s := r.switchover
 	if s == nil {
-		r.pass(p)
+		if !r.eliminates(p) {
+			r.pass(p)
+		}
 		return
 	}
 	if len(s.fresh) == 0 {
@@ -90,7 +91,7 @@ func (r *resource) endSwitchover() {
 	g.radio.timers.stop(&s.guard)
 	delete(g.tunnels, s.tunnel.TEID)
 	for _, p := range s.fresh {
-		r.pass(p)
+		r.fromCore(p)
 	}
 	g.changed()
 	s.handover.switchovers--
@@ -155,21 +156,18 @@ func (r *resource) forward(p downlink) {
 	}
 }
 
-// forwardEnd passes on the first End Marker. Of two tunnels, each has its own.
+// forwardEnd closes a tunnel on its End Marker, and passes on that of the last.
 func (r *resource) forwardEnd(p downlink) {
 	o, g := r.onward, r.connection.gnb
-	switch {
-	case o.ended:
-	case o.target != nil:
+	if delete(g.tunnels, r.tunnelOf(p.path)); r.isOpen(PrimaryPath) || r.isOpen(RedundantPath) {
+		return
+	}
+	if o.target != nil {
 		o.target.fromSource(p)
-	default:
+	} else {
 		g.sendN3(gtpu.EndMarker(o.tunnel.TEID), endpoint(o.tunnel))
 	}
-	o.ended = true
-	delete(g.tunnels, p.tunnel)
-	if g.tunnels[r.downlink.TEID] == nil && g.tunnels[r.redundancy.downlink.TEID] == nil {
-		r.close()
-	}
+	r.close()
 }
 
 func (r *resource) stopForwarding() {

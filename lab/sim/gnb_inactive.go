@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/reveille5g/reveille/pkg/identity"
-	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/pkg/qos"
 )
@@ -50,7 +49,7 @@ type resting struct {
 // ErrNotSupported unless the core has given the assistance information.
 //
 // The UE resumes by itself when it has something to send, when it leaves its
-// registration area, and for its periodic registration. Downlink data and signalling
+// registration area, and for its periodic RAN update. Downlink data and signalling
 // wait while the gNBs of that area page it, three times in 3 s: see [PagingAnswer]
 // and State.LastRANPage. If it does not answer, the gNB gives back what the core has
 // sent and asks for the release, and the UE is idle.
@@ -91,10 +90,10 @@ func (c *connection) goInactive() error {
 	u.radio.timers.stop(&c.inactivity)
 	if period := c.told.Assistance.PeriodicUpdate; period > 0 {
 		u.after(&c.periodic, period, func() {
-			if c.reachable() && u.registered {
-				u.needRegistration(nas.PeriodicRegistration)
-			}
 			u.after(&c.periodic, periodicMargin, c.losePaged)
+			if c.reachable() {
+				u.summons.periodic = u.registered
+			}
 		})
 	}
 	c.reportRRCState()
@@ -154,7 +153,7 @@ func (c *connection) pageAgain(why RANPage, attempt int) {
 	}
 	c.gnb.radio.timers.start(&c.ranPaging, ranPagingInterval, func() { c.pageAgain(why, attempt+1) })
 	u := c.ue
-	if c.reachable() && u.hasService() && c.gnb.hasXnWith(u.gnb) && slices.Contains(c.told.Assistance.TAIs, u.location.TAI) {
+	if c.reachable() && u.hasService() && c.ng.at(u.gnb) != nil && slices.Contains(c.told.Assistance.TAIs, u.location.TAI) {
 		u.onRANPage(why)
 	}
 }

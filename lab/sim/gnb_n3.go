@@ -83,17 +83,17 @@ func (g *GNB) onGPDU(h gtpu.Header, packet []byte, from netip.AddrPort) {
 		g.sendN3(gtpu.ErrorIndication(unknown, from.Port()), netip.AddrPortFrom(from.Addr(), gtpu.Port))
 		return
 	}
-	c, qfi, p := r.connection, h.Container.QFI, downlink{Container: h.Container, data: packet}
+	c, qfi, p := r.connection, h.Container.QFI, downlink{Container: h.Container, data: packet, path: r.pathOf(h.TEID)}
 	switch {
 	case h.Container.Direction != gtpu.Downlink:
 		c.violation(UnknownQFI, "a packet of PDU session %d without downlink PDU session information", r.session)
 		g.counters.Undelivered++
 	case r.isForwardingTunnel(h.TEID):
 		r.fromSource(p)
-	case r.isBroken(r.pathOf(h.TEID)):
-	case r.eliminates(h, packet):
-		g.counters.Eliminated++
-	default:
+	case !r.isBroken(p.path):
+		if p.path == RedundantPath && !p.HasSequence {
+			c.violation(InvalidContents, "a packet without a sequence number on the second tunnel of PDU session %d", r.session)
+		}
 		if !r.flows.has(qfi) && (!r.former.has(qfi) || time.Since(r.lastLoss) > grace) {
 			c.violation(UnknownQFI, "QFI %d in PDU session %d", qfi, r.session)
 		}
@@ -106,12 +106,12 @@ func (g *GNB) onGPDU(h gtpu.Header, packet []byte, from netip.AddrPort) {
 
 func (g *GNB) onEndMarker(teid identity.TEID) {
 	g.counters.EndMarkers++
-	switch r, p := g.tunnels[teid], (downlink{isEnd: true, tunnel: teid}); {
+	switch r := g.tunnels[teid]; {
 	case r == nil:
 	case r.isForwardingTunnel(teid):
-		r.fromSource(p)
+		r.fromSource(downlink{isEnd: true})
 	case !r.isBroken(r.pathOf(teid)):
-		r.fromCore(p)
+		r.fromCore(downlink{isEnd: true, path: r.pathOf(teid)})
 	}
 }
 

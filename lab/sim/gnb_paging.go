@@ -14,24 +14,24 @@ const maxPageHold = 2 * time.Second
 
 // onPaging pages in the listed tracking areas (TS 38.413 8.5.1). The list may
 // hold areas of other gNBs too.
-func (g *GNB) onPaging(m *ngap.Paging) {
+func (n *ngInterface) onPaging(m *ngap.Paging) {
 	switch {
-	case g.config.N3IWF:
-		g.violation(UnexpectedMessage, "Paging at an N3IWF")
+	case n.config.N3IWF:
+		n.violation(UnexpectedMessage, "Paging at an N3IWF")
 		return
-	case g.amf == nil:
-		g.violation(UnexpectedMessage, "Paging before NG Setup has succeeded")
+	case n.amf == nil:
+		n.violation(UnexpectedMessage, "Paging before NG Setup has succeeded")
 		return
-	case !slices.ContainsFunc(m.TAIs, g.serves):
-		if !g.updating() { // or the AMF may already go by the new areas
-			g.violation(PagingOutsideArea, "Paging in %v", m.TAIs)
+	case !slices.ContainsFunc(m.TAIs, n.serves):
+		if !n.updating() { // or the AMF may already go by the new areas
+			n.violation(PagingOutsideArea, "Paging in %v", m.TAIs)
 		}
 		return
 	}
-	g.counters.Pages++
-	for _, d := range g.radio.listeners[m.STMSI] {
-		if u := d.over(identity.Access3GPP); u != nil && g.covers(m, u) {
-			g.schedulePage(m, u)
+	n.counters.Pages++
+	for _, d := range n.radio.listeners[m.STMSI] {
+		if u := d.over(identity.Access3GPP); u != nil && n.covers(m, u) {
+			n.schedulePage(m, u)
 		}
 	}
 }
@@ -80,12 +80,4 @@ func (g *GNB) airPage(m *ngap.Paging, u *UE, atOccasion bool) {
 
 func (g *GNB) serves(t identity.TAI) bool {
 	return t.PLMN == g.config.PLMN && indexOf(g.areas, t.TAC) >= 0
-}
-
-func (g *GNB) updating() bool {
-	if g.exchange == nil {
-		return false
-	}
-	_, ok := g.exchange.request.(*ngap.RANConfigurationUpdate)
-	return ok
 }

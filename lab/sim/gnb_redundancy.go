@@ -25,7 +25,9 @@ type redundancy struct {
 	uplink, downlink identity.FTEID // zero if it has none
 	flows            flowSet        // those that the core has marked
 	sent             map[qos.QFI]uint32
-	copies           gtpu.Eliminator
+	// copies goes with the session to the target of a handover, because a packet may
+	// come to the source over one path and to the target over the other.
+	copies *gtpu.Eliminator
 }
 
 // addRedundancy takes the second uplink tunnel, if there is one, and reports whether
@@ -41,7 +43,7 @@ func (r *resource) addRedundancy(uplink ngap.Tunnel) bool {
 	if second.downlink.IsValid() {
 		return false
 	}
-	second.downlink, second.sent = r.newTunnel(), map[qos.QFI]uint32{}
+	second.downlink, second.sent, second.copies = r.newTunnel(), map[qos.QFI]uint32{}, new(gtpu.Eliminator)
 	return true
 }
 
@@ -56,6 +58,19 @@ func (r *resource) isBroken(p Path) bool {
 	return r.redundancy.downlink.IsValid() && r.connection.gnb.broken == p
 }
 
+// tunnelOf returns zero for a path that the session lacks.
+func (r *resource) tunnelOf(p Path) identity.TEID {
+	if p == RedundantPath {
+		return r.redundancy.downlink.TEID
+	}
+	return r.downlink.TEID
+}
+
+// isOpen reports whether packets can still come over a path.
+func (r *resource) isOpen(p Path) bool {
+	return r.connection.gnb.tunnels[r.tunnelOf(p)] != nil && !r.isBroken(p)
+}
+
 func (r *resource) pathOf(teid identity.TEID) Path {
 	if teid == r.redundancy.downlink.TEID {
 		return RedundantPath
@@ -63,12 +78,14 @@ func (r *resource) pathOf(teid identity.TEID) Path {
 	return PrimaryPath
 }
 
-// eliminates reports whether a downlink packet is a second copy.
-func (r *resource) eliminates(h gtpu.Header, packet []byte) bool {
-	if r.pathOf(h.TEID) == RedundantPath && !h.Container.HasSequence {
-		r.connection.violation(InvalidContents, "a packet without a sequence number on the second tunnel of PDU session %d", r.session)
+// eliminates reports whether a downlink packet is a second copy, and counts it.
+func (r *resource) eliminates(p downlink) bool {
+	copies := r.redundancy.copies
+	if copies == nil || !copies.IsCopy(gtpu.Header{TEID: identity.TEID(p.path), Container: p.Container}, p.data) {
+		return false
 	}
-	return r.redundancy.copies.IsCopy(h, packet)
+	r.connection.gnb.counters.Eliminated++
+	return true
 }
 
 // number gives an uplink packet of a redundant flow the number that both copies have.

@@ -9,31 +9,45 @@ import (
 )
 
 // Reset drops the connections of the given UEs, or with none given all of them,
-// and waits for the AMF to acknowledge that (TS 38.413 8.7.4.2.2).
+// and waits for their AMFs to acknowledge that (TS 38.413 8.7.4.2.2).
 func (g *GNB) Reset(ctx context.Context, ues ...*UE) error {
 	return g.radio.call(ctx, func(done func(error)) error {
-		reset := &ngap.NGReset{Cause: ngap.CauseOMIntervention}
-		for _, c := range g.allConnections() {
-			if slices.Contains(ues, c.ue) && !c.retired {
-				reset.Connections = append(reset.Connections, c.ids)
-			}
-		}
-		if len(ues) > 0 && len(reset.Connections) == 0 {
+		concerned := slices.DeleteFunc(slices.Clone(g.interfaces), func(n *ngInterface) bool { return len(ues) > 0 && n.idsOf(ues) == nil })
+		if len(concerned) == 0 {
 			return ErrNotConnected
 		}
-		err := g.request(reset, done, func(answer ngap.Message) {
-			if m, ok := answer.(*ngap.NGResetAcknowledge); ok {
-				if !slices.EqualFunc(reset.Connections, m.Connections, sameConnection) {
-					g.violation(InvalidContents, "NG Reset of %v acknowledged for %v", reset.Connections, m.Connections)
-				}
-				g.conclude(nil)
-			}
-		})
-		if err == nil {
-			g.reset(reset.Connections)
-		}
-		return err
+		return askEach(concerned, done, func(n *ngInterface, done func(error)) error { return n.requestReset(n.idsOf(ues), done) })
 	})
+}
+
+func (n *ngInterface) idsOf(ues []*UE) (ids []ngap.UEIDs) {
+	for _, c := range n.allConnections() {
+		if slices.Contains(ues, c.ue) && !c.retired {
+			ids = append(ids, c.ids)
+		}
+	}
+	return ids
+}
+
+func (n *ngInterface) requestReset(connections []ngap.UEIDs, done func(error)) error {
+	err := n.request(&ngap.NGReset{Cause: ngap.CauseOMIntervention, Connections: connections}, done, func(answer ngap.Message) {
+		if m, ok := answer.(*ngap.NGResetAcknowledge); ok {
+			if !slices.EqualFunc(connections, m.Connections, sameConnection) {
+				n.violation(InvalidContents, "NG Reset of %v acknowledged for %v", connections, m.Connections)
+			}
+			n.conclude(nil)
+		}
+	})
+	if err == nil {
+		n.reset(connections)
+	}
+	return err
+}
+
+// resetting reports whether a reset of the whole interface awaits its answer.
+func (n *ngInterface) resetting() bool {
+	reset, ok := valueOf(n.exchange).request.(*ngap.NGReset)
+	return ok && len(reset.Connections) == 0
 }
 
 // sameConnection lets the answer add the AMF's identifier.
@@ -42,33 +56,33 @@ func sameConnection(asked, answered ngap.UEIDs) bool {
 }
 
 // onReset follows TS 38.413 8.7.4.2.1.
-func (g *GNB) onReset(m *ngap.NGReset) {
-	g.reset(m.Connections)
-	g.send(&ngap.NGResetAcknowledge{Connections: m.Connections}, commonStream)
+func (n *ngInterface) onReset(m *ngap.NGReset) {
+	n.reset(m.Connections)
+	n.send(&ngap.NGResetAcknowledge{Connections: m.Connections}, commonStream)
 }
 
-func (g *GNB) reset(connections []ngap.UEIDs) {
+func (n *ngInterface) reset(connections []ngap.UEIDs) {
 	if len(connections) == 0 {
-		g.lastReset = g.lastRANID
-		g.endAll()
+		n.lastReset = n.lastRANID
+		n.endAll()
 	}
 	for _, ids := range connections {
-		if c := g.find(ids); c != nil {
+		if c := n.find(ids); c != nil {
 			c.end(false)
 		}
 	}
 }
 
-func (g *GNB) endAll() {
-	for _, c := range g.allConnections() {
+func (n *ngInterface) endAll() {
+	for _, c := range n.allConnections() {
 		c.end(false)
 	}
 }
 
 // allConnections goes from the oldest, so that a run can be repeated.
-func (g *GNB) allConnections() (all []*connection) {
-	for _, id := range slices.Sorted(maps.Keys(g.connections)) {
-		all = append(all, g.connections[id])
+func (n *ngInterface) allConnections() (all []*connection) {
+	for _, id := range slices.Sorted(maps.Keys(n.connections)) {
+		all = append(all, n.connections[id])
 	}
 	return all
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/ngap"
 )
 
@@ -18,58 +17,47 @@ type exchange struct {
 }
 
 // request starts an exchange, which onAnswer concludes.
-func (g *GNB) request(m ngap.Message, done func(error), onAnswer func(ngap.Message)) error {
+func (n *ngInterface) request(m ngap.Message, done func(error), onAnswer func(ngap.Message)) error {
 	switch {
-	case g.association == nil:
+	case n.association == nil:
 		return ErrNoAssociation
-	case g.exchange != nil:
+	case n.exchange != nil:
 		return ErrBusy
 	}
 	pdu, err := ngap.Marshal(m)
 	if err != nil {
 		return err
 	}
-	g.exchange = &exchange{request: m, onAnswer: onAnswer, done: done}
-	g.radio.timers.start(&g.exchange.guard, answerTimeout, func() { g.conclude(ErrTimeout) })
-	g.transmit(m, pdu, commonStream)
+	n.exchange = &exchange{request: m, onAnswer: onAnswer, done: done}
+	n.radio.timers.start(&n.exchange.guard, answerTimeout, func() { n.conclude(ErrTimeout) })
+	n.transmit(m, pdu, commonStream)
 	return nil
 }
 
-func (g *GNB) conclude(err error) {
-	e := g.exchange
+func (n *ngInterface) conclude(err error) {
+	e := n.exchange
 	if e == nil {
 		return
 	}
-	g.exchange = nil
-	g.radio.timers.stop(&e.guard)
+	n.exchange = nil
+	n.radio.timers.stop(&e.guard)
 	e.done(err)
-	for _, u := range g.stranded {
+	for _, u := range n.stranded {
 		u.stranded = false
 		u.stir()
 	}
-	g.stranded = nil
-}
-
-// inService reports whether a UE can open a connection in a tracking area. Not
-// during a whole reset: on its own stream it could overtake the NG Reset.
-func (g *GNB) inService(tac identity.TAC) bool {
-	if g.exchange != nil {
-		if reset, ok := g.exchange.request.(*ngap.NGReset); ok && len(reset.Connections) == 0 {
-			return false
-		}
-	}
-	return g.amf != nil && indexOf(g.areas, tac) >= 0
+	n.stranded = nil
 }
 
 // setUp is NG Setup (TS 38.413 8.7.1).
-func (g *GNB) setUp(done func(error)) error {
-	return g.request(g.setupRequest(), done, func(answer ngap.Message) {
+func (n *ngInterface) setUp(done func(error)) error {
+	return n.request(n.setupRequest(), done, func(answer ngap.Message) {
 		switch m := answer.(type) {
 		case *ngap.NGSetupResponse:
-			g.amf = m
-			g.conclude(nil)
+			n.amf = m
+			n.conclude(nil)
 		case *ngap.NGSetupFailure:
-			g.conclude(&FailureError{m, m.Cause, m.TimeToWait})
+			n.conclude(&FailureError{m, m.Cause, m.TimeToWait})
 		}
 	})
 }
@@ -94,7 +82,7 @@ func (g *GNB) supportedTAs(areas []TrackingArea) (tas []ngap.SupportedTA) {
 	return tas
 }
 
-// UpdateConfiguration replaces the gNB's tracking areas, if the AMF agrees
+// UpdateConfiguration replaces the gNB's tracking areas, if an AMF agrees
 // (TS 38.413 8.7.2). A refusal is a *FailureError. A UE in an area that goes has
 // no service until MoveTo.
 func (g *GNB) UpdateConfiguration(ctx context.Context, areas ...TrackingArea) error {
@@ -103,14 +91,23 @@ func (g *GNB) UpdateConfiguration(ctx context.Context, areas ...TrackingArea) er
 	}
 	areas = withDefaults(areas)
 	return g.radio.call(ctx, func(done func(error)) error {
-		return g.request(&ngap.RANConfigurationUpdate{TAs: g.supportedTAs(areas)}, done, func(answer ngap.Message) {
-			switch m := answer.(type) {
-			case *ngap.RANConfigurationUpdateAcknowledge:
-				g.areas = areas
-				g.conclude(nil)
-			case *ngap.RANConfigurationUpdateFailure:
-				g.conclude(&FailureError{m, m.Cause, m.TimeToWait})
-			}
-		})
+		return askEach(g.interfaces, done, func(n *ngInterface, done func(error)) error { return n.update(areas, done) })
 	})
+}
+
+func (n *ngInterface) update(areas []TrackingArea, done func(error)) error {
+	return n.request(&ngap.RANConfigurationUpdate{TAs: n.supportedTAs(areas)}, done, func(answer ngap.Message) {
+		switch m := answer.(type) {
+		case *ngap.RANConfigurationUpdateAcknowledge:
+			n.areas = areas
+			n.conclude(nil)
+		case *ngap.RANConfigurationUpdateFailure:
+			n.conclude(&FailureError{m, m.Cause, m.TimeToWait})
+		}
+	})
+}
+
+func (n *ngInterface) updating() bool {
+	_, ok := valueOf(n.exchange).request.(*ngap.RANConfigurationUpdate)
+	return ok
 }

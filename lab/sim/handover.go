@@ -40,7 +40,8 @@ type Handover struct {
 	Lost bool
 
 	// Meanwhile, if set, runs on the caller's goroutine while the handover stands
-	// still at HoldAt. It may call anything. The source waits 15 s for the command.
+	// still at HoldAt. It may call anything. The source waits 15 s for the command, and
+	// as long for a UE that has left.
 	HoldAt    Stage
 	Meanwhile func()
 }
@@ -151,10 +152,10 @@ func (h *handover) start(tac identity.TAC, done func(error)) (err error) {
 		return ErrBusy
 	case len(c.resources) == 0: // NGAP has no handover without one
 		return fmt.Errorf("%w is active", ErrNoSession)
-	case !h.N2 && !c.gnb.hasXnWith(h.to):
-		return errors.New("gNBs of different AMFs have no Xn")
 	case !h.N2 && !h.to.inService(tac):
 		return ErrNoService
+	case !h.N2 && c.ng.at(h.to) == nil:
+		return errors.New("no Xn handover: the target does not have the UE's AMF")
 	}
 	h.source, h.done, c.handover = c, done, h
 	h.after(stepTimeout, func() { h.cancel(ngap.CauseTNGRelocPrepExpiry, ErrTimeout) })

@@ -44,7 +44,10 @@ func (h *handover) execute(forward func()) {
 			h.cancel(ngap.CauseRadioConnectionWithUELost, ErrConnectionLost)
 		default:
 			h.depart(forward)
-			h.after(h.Interruption, func() { h.reach(Departed, h.arrive) })
+			h.after(h.Interruption, func() {
+				h.after(stepTimeout, func() { h.fail(ErrTimeout) }) // in case it is held there
+				h.reach(Departed, h.arrive)
+			})
 		}
 	})
 }
@@ -53,10 +56,13 @@ func (h *handover) depart(forward func()) {
 	h.source.paused, h.source.vacated = true, true
 	forward()
 	for _, id := range h.target.activeSessions() {
-		if from := h.source.resources[id]; from == nil {
-			h.target.release(id)
-		} else if from.onward == nil {
-			h.target.resources[id].endSwitchover()
+		from, to := h.source.resources[id], h.target.resources[id]
+		if from == nil {
+			h.target.remove(to)
+			continue
+		}
+		if to.redundancy.copies = cmp.Or(from.redundancy.copies, to.redundancy.copies); from.onward == nil {
+			to.endSwitchover()
 		}
 	}
 	h.source.passWaiting()

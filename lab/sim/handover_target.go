@@ -18,18 +18,18 @@ func (g *GNB) expect(h *handover, container []byte) {
 
 // onHandoverRequest follows TS 38.413 8.4.2. The handover may have been cancelled,
 // which a target learns only from the AMF.
-func (g *GNB) onHandoverRequest(m *ngap.HandoverRequest, stream uint16) {
-	h := g.expected[string(m.Container)]
+func (n *ngInterface) onHandoverRequest(m *ngap.HandoverRequest, stream uint16) {
+	h := n.expected[string(m.Container)]
 	if h == nil {
-		g.violation(InvalidContents, "Handover Request with a container that no source has just made for this gNB")
-		g.send(&ngap.HandoverFailure{UEIDs: ngap.UEIDs{AMF: m.AMF, NoRAN: true}, Cause: ngap.CauseHandoverFailureInTarget}, stream)
+		n.violation(InvalidContents, "Handover Request with a container that no source has just made for this gNB")
+		n.send(&ngap.HandoverFailure{UEIDs: ngap.UEIDs{AMF: m.AMF, NoRAN: true}, Cause: ngap.CauseHandoverFailureInTarget}, stream)
 		return
 	}
-	delete(g.expected, string(m.Container))
-	g.radio.timers.stop(&h.expectation)
-	c := g.newConnection(h.ue, h.cell.location)
+	delete(n.expected, string(m.Container))
+	n.radio.timers.stop(&h.expectation)
+	c := n.newConnection(h.ue, h.cell.location)
 	h.target, c.arrival, c.paused = c, h, true
-	if holder := g.holderOf(m.AMF); holder != nil {
+	if holder := n.holderOf(m.AMF); holder != nil {
 		c.violation(WrongUEID, "Handover Request with AMF UE ID %d, which is RAN UE ID %d's", m.AMF, holder.ids.RAN)
 	}
 	c.identify(m.AMF)

@@ -13,7 +13,7 @@ func (h *handover) prepareOverXn() {
 	case h.over, refusal.Silent:
 	case refusal.Handover:
 		h.fail(&FailureError{Cause: refusal.Cause})
-	case !h.to.inService(h.cell.location.TAI.TAC):
+	case !h.to.inService(h.cell.location.TAI.TAC), h.source.ng.at(h.to) == nil:
 		h.fail(ErrNoService)
 	default:
 		if cause := h.admitOverXn(); cause != 0 {
@@ -27,7 +27,7 @@ func (h *handover) prepareOverXn() {
 // admitOverXn makes the target's connection, and returns why it has no session, or
 // zero.
 func (h *handover) admitOverXn() ngap.Cause {
-	to := h.to.newConnection(h.ue, h.cell.location)
+	to := h.source.ng.at(h.to).newConnection(h.ue, h.cell.location)
 	h.target, to.arrival, to.paused = to, h, true
 	cause := ngap.CauseRadioNetworkUnspecified
 	for _, id := range h.source.activeSessions() {

@@ -1,7 +1,9 @@
 package sim_test
 
 import (
+	"cmp"
 	"context"
+	"encoding/binary"
 	"net/netip"
 	"reflect"
 	"slices"
@@ -56,23 +58,34 @@ type peer struct {
 	gnb   *sim.GNB
 	ue    *sim.UE
 
+	host     env.Env
+	address  netip.Addr // the gNB's
+	guami    identity.GUAMI
 	listener sctp.Listener
 	n2       sctp.Conn
 	n3       env.PacketConn
 	ids      ngap.UEIDs
+	tunnel   identity.TEID
+	*keys
+}
+
+// keys are the core's for the UE on one access, at whichever gNB.
+type keys struct {
+	access   identity.AccessType
 	kamf     aka.KAMF
 	security nas.SecurityContext
 	kgnb     aka.KgNB
-	tunnel   identity.TEID
+	hop      ngap.SecurityContext // the latest; zero if there is none after kgnb
 }
 
 // script runs a test in virtual time. It fails on a violation that is left over.
 func script(t *testing.T, g sim.GNBConfig, u sim.UEConfig, run func(*peer)) {
 	synctest.Test(t, func(t *testing.T) {
-		ctx, cancel := context.WithTimeout(t.Context(), 2*time.Hour)
+		ctx, cancel := context.WithTimeout(t.Context(), 3*time.Hour)
 		defer cancel()
 		e := memnet.New().Env(gnbAddress)
 		p := &peer{T: t, ctx: ctx, radio: sim.NewRadio(sim.Config{N2: e.N2, Net: e.Net})}
+		p.host, p.address, p.guami, p.keys = e, gnbAddress, guti.GUAMI, &keys{access: identity.Access3GPP}
 		p.listener, p.n3 = must(e.N2.Listen(amfAddress)), must(e.Net.ListenPacket(netip.AddrPortFrom(upfAddress, gtpu.Port)))
 		defer p.radio.Close()
 		context.AfterFunc(ctx, func() { p.radio.Close(); p.listener.Close(); p.n3.Close() })
@@ -92,6 +105,16 @@ func withSession(t *testing.T, run func(*peer)) {
 		p.establish()
 		run(p)
 	})
+}
+
+// neighbour returns the peer of another gNB, which is connected to the same AMF.
+func (p *peer) neighbour(c sim.GNBConfig) *peer {
+	q := *p
+	q.address, q.ids = p.address.Next(), ngap.UEIDs{AMF: p.ids.AMF + 100}
+	c.Address, c.AMF = q.address, cmp.Or(c.AMF, amfAddress)
+	q.gnb = must(p.radio.AddGNB(c))
+	q.connect()
+	return &q
 }
 
 // start makes a blocking call, and returns the wait for its result.
@@ -180,7 +203,7 @@ func expectNAS[M nas.Message](p *peer) M {
 	}
 	message := must(p.security.OpenInitial(must(nas.Parse(pdu))))
 	if _, complete := message.(*nas.SecurityModeComplete); complete || isInitial {
-		p.kgnb = p.kamf.KgNB(p.security.LastUplink(), identity.Access3GPP)
+		p.kgnb, p.hop = p.kamf.KgNB(p.security.LastUplink(), p.access), ngap.SecurityContext{}
 	}
 	if transport, ok := message.(*nas.ULNASTransport); ok && transport.PayloadType == nas.PayloadN1SM {
 		message = must(nas.Parse(transport.Payload))
@@ -205,7 +228,7 @@ func (p *peer) sendNAS(h nas.SecurityHeader, m nas.Message) {
 func (p *peer) acceptGNB() {
 	p.n2 = must(p.listener.Accept())
 	expect[*ngap.NGSetupRequest](p)
-	p.send(&ngap.NGSetupResponse{AMFName: "amf", GUAMIs: []identity.GUAMI{guti.GUAMI}, PLMNs: []ngap.PLMNSlices{{PLMN: plmn, Slices: embb}}})
+	p.send(&ngap.NGSetupResponse{AMFName: "amf", GUAMIs: []identity.GUAMI{p.guami}, PLMNs: []ngap.PLMNSlices{{PLMN: plmn, Slices: embb}}})
 }
 
 func (p *peer) connect() {
@@ -227,7 +250,7 @@ func (p *peer) challenge(ngKSI nas.NgKSI, sqn aka.SQN) aka.Vector {
 
 func (p *peer) commandSecurity(ngKSI nas.NgKSI, replayed nas.SecurityCapability) {
 	algorithms := nas.Algorithms{Ciphering: nas.NEA2, Integrity: nas.NIA2}
-	p.security = must(nas.NewSecurityContext(nas.NetworkSide, identity.Access3GPP, p.kamf, algorithms))
+	p.security = must(nas.NewSecurityContext(nas.NetworkSide, p.access, p.kamf, algorithms))
 	p.sendNAS(nas.IntegrityProtectedNewContext, &nas.SecurityModeCommand{Algorithms: algorithms, NgKSI: ngKSI, ReplayedCapability: replayed})
 }
 
@@ -262,27 +285,60 @@ func flow(qfi qos.QFI) ngap.Flow {
 	return ngap.Flow{QFI: qfi, Profile: qos.Profile{FiveQI: 9, ARP: qos.ARP{Priority: 8}}}
 }
 
-func sessionSetup(id identity.PDUSessionID, pdu []byte) ngap.SessionSetup {
-	return ngap.SessionSetup{ID: id, NAS: pdu, Slice: embb[0], Transfer: must(ngap.MarshalTransfer(&ngap.SetupRequestTransfer{
-		AMBR: qos.Rates{Uplink: qos.Gbps, Downlink: qos.Gbps}, Type: identity.IPv4, Flows: []ngap.Flow{flow(1)},
-		Uplink: ngap.Tunnel{FTEID: identity.FTEID{Addr: upfAddress, TEID: 100}},
-	}))}
+func upfTunnel(teid identity.TEID) ngap.Tunnel {
+	return ngap.Tunnel{FTEID: identity.FTEID{Addr: upfAddress, TEID: teid}}
+}
+
+// sessionSetup has QFI 1 and uplink TEID 100, unless a change says otherwise.
+func sessionSetup(id identity.PDUSessionID, pdu []byte, changes ...func(*ngap.SetupRequestTransfer)) ngap.SessionSetup {
+	t := &ngap.SetupRequestTransfer{
+		AMBR: qos.Rates{Uplink: qos.Gbps, Downlink: qos.Gbps}, Type: identity.IPv4, Flows: []ngap.Flow{flow(1)}, Uplink: upfTunnel(100),
+	}
+	for _, change := range changes {
+		change(t)
+	}
+	return ngap.SessionSetup{ID: id, NAS: pdu, Slice: embb[0], Transfer: must(ngap.MarshalTransfer(t))}
+}
+
+func transfers(id identity.PDUSessionID, t ngap.Transfer) []ngap.SessionTransfer {
+	return []ngap.SessionTransfer{{ID: id, Transfer: must(ngap.MarshalTransfer(t))}}
+}
+
+// opened returns the transfer of the only session in a list.
+func opened[T any, P interface {
+	*T
+	ngap.Transfer
+}](p *peer, sessions []ngap.SessionTransfer) (t T) {
+	if p.Helper(); len(sessions) != 1 {
+		p.Fatalf("%d sessions with a %T, want one", len(sessions), t)
+	}
+	p.ok(ngap.ParseTransfer(sessions[0].Transfer, P(&t)))
+	return t
 }
 
 func (p *peer) takeTunnel(sessions []ngap.SessionTransfer) {
-	var t ngap.SetupResponseTransfer
-	p.ok(ngap.ParseTransfer(sessions[0].Transfer, &t))
-	p.tunnel = t.Downlink.TEID
+	p.tunnel = opened[ngap.SetupResponseTransfer](p, sessions).Downlink.TEID
+}
+
+func sessionAccept(request *nas.PDUSessionEstablishmentRequest, address nas.PDUAddress) *nas.PDUSessionEstablishmentAccept {
+	accept := &nas.PDUSessionEstablishmentAccept{
+		SMHeader: request.SMHeader, Type: request.Type, SSCMode: request.SSCMode, Address: address, SNSSAI: &embb[0],
+		Rules: []nas.QoSRule{{ID: 1, Operation: nas.CreateRule, Default: true, Filters: must(nas.PacketFilters(qos.Filter{})), Precedence: 255, QFI: 1}},
+	}
+	if request.AlwaysOnRequested {
+		accept.AlwaysOn = new(true)
+	}
+	return accept
+}
+
+func (p *peer) setUp(s ngap.SessionSetup) *ngap.PDUSessionResourceSetupResponse {
+	p.send(&ngap.PDUSessionResourceSetupRequest{UEIDs: p.ids, Sessions: []ngap.SessionSetup{s}})
+	return expect[*ngap.PDUSessionResourceSetupResponse](p)
 }
 
 func (p *peer) acceptSession(address nas.PDUAddress) {
 	request := expectNAS[*nas.PDUSessionEstablishmentRequest](p)
-	accept := &nas.PDUSessionEstablishmentAccept{
-		SMHeader: request.SMHeader, Type: request.Type, SSCMode: 1, Address: address,
-		Rules: []nas.QoSRule{{ID: 1, Operation: nas.CreateRule, Default: true, Filters: must(nas.PacketFilters(qos.Filter{})), Precedence: 255, QFI: 1}},
-	}
-	p.send(&ngap.PDUSessionResourceSetupRequest{UEIDs: p.ids, Sessions: []ngap.SessionSetup{sessionSetup(request.Session, p.encode(nas.Ciphered, accept))}})
-	p.takeTunnel(expect[*ngap.PDUSessionResourceSetupResponse](p).Sessions)
+	p.takeTunnel(p.setUp(sessionSetup(request.Session, p.encode(nas.Ciphered, sessionAccept(request, address)))).Sessions)
 }
 
 func (p *peer) startEstablishment(r sim.SessionRequest) func() error {
@@ -314,7 +370,7 @@ func paging(area identity.TAI) *ngap.Paging {
 }
 
 func (p *peer) sendN3(message []byte) {
-	must(p.n3.WriteToUDPAddrPort(message, netip.AddrPortFrom(gnbAddress, gtpu.Port)))
+	must(p.n3.WriteToUDPAddrPort(message, netip.AddrPortFrom(p.address, gtpu.Port)))
 }
 
 func (p *peer) sendPacket(teid identity.TEID, qfi qos.QFI, packet []byte) {
@@ -329,4 +385,51 @@ func (p *peer) readN3() (gtpu.Header, []byte) {
 	h, payload, err := gtpu.Parse(b[:n])
 	p.ok(err)
 	return h, payload
+}
+
+// sendNumbered sends packets of QFI 1 that carry their numbers.
+func (p *peer) sendNumbered(teid identity.TEID, numbers ...uint16) {
+	for _, n := range numbers {
+		p.sendPacket(teid, 1, datagram(gateway, ueAddress, n))
+	}
+	synctest.Wait()
+}
+
+// received checks the numbers of the packets that the UE has got since the last call.
+func (p *peer) received(want ...uint16) {
+	p.Helper()
+	synctest.Wait()
+	ctx, cancel := context.WithCancel(p.ctx)
+	cancel()
+	var got []uint16
+	for {
+		packet, err := p.ue.Receive(ctx)
+		if err != nil {
+			break
+		}
+		const destinationPort = 22
+		got = append(got, binary.BigEndian.Uint16(packet.Data[destinationPort:]))
+	}
+	p.equal("packets", got, want)
+}
+
+// holds checks what the gNB has left.
+func (p *peer) holds(connections, tunnels int) {
+	p.Helper()
+	s := p.gnbState()
+	p.equal("connections and tunnels", []int{s.Connections, s.Tunnels}, []int{connections, tunnels})
+}
+
+func (p *peer) gnbState() sim.GNBState {
+	synctest.Wait()
+	return p.gnb.State()
+}
+
+// nextHop passes over the NH with NCC 1, as an AMF does (TS 33.501 6.9.2.1.1).
+func (p *peer) nextHop() ngap.SecurityContext {
+	if p.hop == (ngap.SecurityContext{}) {
+		p.hop = ngap.SecurityContext{NCC: 1, NH: p.kamf.NextHop(p.kgnb)}
+	}
+	p.hop = ngap.SecurityContext{NCC: (p.hop.NCC + 1) % 8, NH: p.kamf.NextHop(p.hop.NH)}
+	return p.hop
 }

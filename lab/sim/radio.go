@@ -14,7 +14,7 @@
 // when its procedure has ended and all that the procedure sends is on the wire.
 // The context ends only the wait: the procedure runs on under its own timers.
 //
-// A Radio has one goroutine and each gNB two. A UE has none.
+// A Radio has one goroutine, and a gNB one for N3 and one for each AMF. A UE has none.
 package sim
 
 import (

@@ -43,7 +43,7 @@ func (u *UE) SetCoverage(covered bool) {
 		switch {
 		case !covered:
 			u.radio.timers.stop(&u.pagingDelay)
-			if u.summons = (summons{}); !u.inactive() {
+			if u.summons = (summons{periodic: u.summons.periodic}); !u.inactive() {
 				u.abandon(ErrConnectionLost)
 			}
 		case u.noCoverage && u.registered && !u.cellular():

@@ -11,6 +11,7 @@ type summons struct {
 	paged      bool // or notified; a resume is answer enough
 	forNon3GPP bool // the network asks for the Allowed PDU session status
 	regained   bool // non-3GPP access is back
+	periodic   bool // the RAN update of RRC inactive is due, for which a resume does too
 }
 
 func (s summons) cause() ngap.EstablishmentCause {
@@ -22,9 +23,9 @@ func (s summons) cause() ngap.EstablishmentCause {
 
 func (u *UE) answerSummons() {
 	switch own := u.sessionStatus(); {
-	case !u.summons.regained:
+	case u.summons.cause() == ngap.RRCMTAccess:
 		u.beginService(nas.ServiceMobileTerminated, u.awaitingUserPlane(), nil)
-	case own != 0:
+	case u.summons.regained && own != 0:
 		u.beginService(nas.ServiceData, own, nil)
 	default:
 		u.beginService(nas.ServiceSignalling, 0, nil)

@@ -159,9 +159,7 @@ func (u *UE) proceedUnasked() {
 	switch {
 	case u.backOff != nil, !register && !service, register && u.registeringElsewhere():
 	case !u.hasService():
-		if !u.stranded && !u.noCoverage {
-			u.stranded, u.gnb.stranded = true, append(u.gnb.stranded, u)
-		}
+		u.awaitService()
 	case u.resumable() != nil && (data != 0 || inNAS):
 		u.resume(u.dataCause())
 	case u.resumable() != nil:
@@ -178,5 +176,21 @@ func (u *UE) proceedUnasked() {
 		u.beginForSMS()
 	default:
 		u.beginService(nas.ServiceSignalling, 0, nil)
+	}
+}
+
+// awaitService has the UE proceed once its gNB is back. Callers wait for a registration
+// no longer than for an answer. An update then stays due without them.
+func (u *UE) awaitService() {
+	if !u.stranded && !u.noCoverage {
+		u.stranded, u.gnb.stranded = true, append(u.gnb.stranded, u)
+	}
+	if r := u.due; r != nil && len(r.callers) > 0 && r.patience == nil {
+		u.after(&r.patience, t3510, func() {
+			if r.kind == nas.InitialRegistration && u.due == r {
+				u.due = nil
+			}
+			r.tell(ErrNoService)
+		})
 	}
 }

@@ -34,6 +34,7 @@ type registration struct {
 	dormant  bool // it waits for a UE in MICO mode to have a reason to wake
 	attempts int
 	callers  []func(error)
+	patience *timer // of the callers, while the UE has no service
 }
 
 func (r *registration) tell(err error) {
@@ -111,6 +112,7 @@ func (u *UE) beginRegistration(cause ngap.EstablishmentCause) {
 	r := u.due
 	r.attempts++
 	r.dormant = false
+	u.radio.timers.stop(&r.patience)
 	p := u.begin(u.registrationRequest(r.kind), cause, func(err error) {
 		if u.due == r {
 			u.registrationEnded(r, err)

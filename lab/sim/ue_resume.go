@@ -20,7 +20,10 @@ func (u *UE) Resume(ctx context.Context) error {
 			return ErrNoService
 		}
 		return u.inTurn(ctx, done, func() error { // whatever has its turn resumes first
-			if u.connection == nil {
+			switch {
+			case u.resumable() != nil:
+				return ErrNoService
+			case u.connection == nil:
 				return ErrConnectionLost
 			}
 			done(nil)
@@ -46,7 +49,7 @@ func (u *UE) resume(cause ngap.EstablishmentCause) {
 	}
 	u.radio.timers.stop(&u.pagingDelay)
 	switch {
-	case u.gnb.refusalOf(u).Resume, !c.gnb.hasXnWith(u.gnb), c.gnb != u.gnb && c.releasing:
+	case u.gnb.refusalOf(u).Resume, c.ng.at(u.gnb) == nil, c.gnb != u.gnb && c.releasing:
 		u.fallBack()
 	case c.gnb != u.gnb:
 		u.resumeElsewhere(c, cause)
@@ -101,7 +104,7 @@ func (u *UE) resumeElsewhere(old *connection, cause ngap.EstablishmentCause) {
 // resumed follows a resume that has succeeded.
 func (c *connection) resumed() {
 	if c.reachable() {
-		c.ue.summons.paged = false
+		c.ue.summons.paged, c.ue.summons.periodic = false, false
 	}
 	c.ue.counters.Resumes++
 	c.reportRRCState()
@@ -118,7 +121,7 @@ func (u *UE) onRANPage(why RANPage) {
 			return
 		}
 		u.radio.timers.stop(&u.backOff)
-		if u.summons.paged = true; u.inactive() {
+		if u.summons.paged = u.registered; u.inactive() {
 			u.resume(ngap.RRCMTAccess)
 		}
 	})
