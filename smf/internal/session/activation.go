@@ -93,10 +93,10 @@ func (s *Session) activateForUE(a answer) {
 		a.refuse(http.StatusForbidden, cause, why, nsmf.Messages{})
 	}
 	switch {
-	case s.phase != established:
-		a.refuse(http.StatusForbidden, nsmf.SubscriptionDenied, "the session is being released", nsmf.Messages{})
 	case s.outOfLADN():
 		refuse(nsmf.OutOfLADNServiceArea, explain(policy.OutOfLADN))
+	case s.phase != established:
+		a.refuse(http.StatusForbidden, nsmf.SubscriptionDenied, "the session is being released", nsmf.Messages{})
 	case s.SSC == 2 && s.hasBetterAnchor():
 		refuse(nsmf.AnchorChange, leftAnchor)
 		s.setUP(nsmf.Deactivated, n4.Tunnels{}) // the RAN has nothing to release
@@ -117,13 +117,12 @@ func (s *Session) activateForUE(a answer) {
 func (s *Session) activateHere(then func(error)) {
 	s.Suspended = n4.Tunnels{}
 	s.beginActivation(func(f failure) { s.activationAborted(f.why) })
+	attempt := s.activation.attempt
 	s.fitPath(serviceRequestSteps, func(err error) {
 		switch {
-		case errors.Is(err, errNoUPF):
-			then(err)
-		case s.phase != established || s.UP == nsmf.Deactivated:
-			then(errors.New("a UPF has failed, or the session has been deactivated"))
-		case !s.servesUE(): // the new I-UPF was lost while the move was prepared
+		case s.activation.attempt != attempt:
+			then(errOvertaken)
+		case err != nil:
 			then(errNoUPF)
 		default:
 			then(nil)

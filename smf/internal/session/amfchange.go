@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/reveille5g/reveille/internal/mailbox"
+	"github.com/reveille5g/reveille/smf/internal/n4"
 )
 
 // A change of AMF, TS 23.502 4.2.2.2.2 step 17.
@@ -26,6 +27,7 @@ func (s *Session) pruneWaiting() {
 // amfChanged repeats what the old AMF has dropped (4.2.3.3 steps 3a and 3b).
 func (s *Session) amfChanged() {
 	const note = ", again towards the new AMF"
+	s.Suspended = n4.Tunnels{} // with the old AMF's RAN
 	s.resubscribe(&s.reach.watch)
 	s.resubscribe(&s.ladn.watch)
 	if s.standingRequest() != nil && !s.ControlPlane {

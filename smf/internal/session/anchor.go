@@ -1,6 +1,8 @@
 package session
 
 import (
+	"fmt"
+
 	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/pkg/pfcp"
@@ -10,29 +12,32 @@ import (
 
 // The UPFs of a new session: TS 23.502 4.3.2.2.1 steps 8 and 10.
 
-// selectAnchor takes the best anchor that has addresses left.
-func (s *Session) selectAnchor() (*n4.Association, *refusal) {
-	r := unanswered(nsmf.UPFNotResponding, n4.ErrNoUPF.Error())
-	for _, candidate := range policy.Anchors(s.smf.config.SMF.UPFs, s.smf.upfs.Available(), s.need(s.TAI.TAC)) {
+// selectAnchor is step 8.
+func (s *Session) selectAnchor() {
+	s.AnchoredIn = s.TAI.TAC
+	candidates := policy.Anchors(s.smf.config.SMF.UPFs, s.smf.upfs.Available(), s.need(s.TAI.TAC))
+	s.tryAnchors(candidates, unanswered(nsmf.UPFNotResponding, n4.ErrNoUPF.Error()))
+}
+
+// tryAnchors takes the first that has addresses left. With none, the last refusal stands.
+func (s *Session) tryAnchors(candidates []config.UPFPeer, r *refusal) {
+	for i, candidate := range candidates {
 		upf, err := s.smf.upfs.At(candidate.Address)
 		if err != nil {
 			continue
 		}
 		if err = s.takeAddresses(candidate); err == nil {
-			return upf, nil
+			s.establishAnchor(upf, candidates[i+1:])
+			return
 		}
 		r = exhausted(err.Error())
 	}
-	return nil, r
+	s.refuse(r)
 }
 
-// establishN4 is step 10, and then step 5.
-func (s *Session) establishN4() {
-	upf, r := s.selectAnchor()
-	if r != nil {
-		s.refuse(r)
-		return
-	}
+// establishAnchor is step 10, and then step 5. A UPF that refuses gives way to the
+// others. One that is silent does not, since it may have the session's address.
+func (s *Session) establishAnchor(upf *n4.Association, others []config.UPFPeer) {
 	if s.isRateControlled() && !upf.Has(pfcp.FeatureCIOT) {
 		s.failed(rateClause, "only the UE will keep to the rate", "the UPF does not enforce packet rates")
 	}
@@ -48,6 +53,10 @@ func (s *Session) establishN4() {
 		}
 		switch {
 		case s.phase != establishing:
+		case err != nil && made.UPF == nil && len(others) > 0:
+			s.failed("4.3.2.2.1 step 10b", fmt.Sprintf("anchor %s passed over", upf), err.Error())
+			s.freeAddresses()
+			s.tryAnchors(others, unanswered(nsmf.UPFNotResponding, "the UPF: "+err.Error()))
 		case err != nil:
 			s.refuse(unanswered(nsmf.UPFNotResponding, "the UPF: "+err.Error()))
 		default:

@@ -135,7 +135,7 @@ func (s *Session) readSubscription() {
 			} else if s.endsAtNEF() {
 				s.connectNEF(subscription)
 			} else {
-				s.establishN4()
+				s.selectAnchor()
 			}
 		}
 	})

@@ -45,7 +45,7 @@ func (s *Session) handOver(u *nsmf.Update, a answer) {
 		s.handoverCompleted(a)
 	case u.HOState == nsmf.Cancelled:
 		s.cancelHandover("the AMF reports " + string(u.Cause))
-		s.install("", "", func() { a.with(nsmf.Updated{HOState: nsmf.Cancelled}) })
+		s.whenInstalled(func() { a.with(nsmf.Updated{HOState: nsmf.Cancelled}) })
 	default:
 		a.refuse(http.StatusForbidden, nsmf.N2SMError, "the handover state lacks its N2 information or its target", nsmf.Messages{})
 	}
@@ -146,7 +146,7 @@ func (s *Session) handoverAcknowledged(t *ngap.HandoverAcknowledgeTransfer, a an
 }
 
 func (ho *handover) forward(h *hop, to identity.FTEID) {
-	h.onwardTimer.Stop()
+	h.leftover.Stop()
 	h.Onward, ho.detour = to, append(ho.detour, h)
 }
 
@@ -159,12 +159,6 @@ func (s *Session) handoverCompleted(a answer) {
 	m, ho := s.move, s.move.handover
 	ho.guard.Stop()
 	s.commit(m)
-	for _, h := range ho.detour {
-		h.onwardTimer.Start(s.box, s.smf.config.SMF.Timers.Forwarding, func() {
-			h.Onward = identity.FTEID{}
-			s.install("4.9.1.3.3 step 15a", "end indirect forwarding", func() {})
-		})
-	}
 	s.activated(m.ran, ho.offered, ho.accepted, ho.refused)
 	s.handedOver = true
 	s.install("4.9.1.3.3 step 10a", "switch to "+m.ran.String(), func() {
@@ -180,7 +174,7 @@ func (s *Session) completedUnprepared(a answer) {
 	if s.phase == established && !s.handedOver { // else it is a repeat
 		s.releaseUserPlane("4.9.1.3.3 step 7", "the handover's preparation has been undone", ngap.CauseTransportResourceUnavailable)
 	}
-	s.install("", "", func() { a.with(nsmf.Updated{HOState: nsmf.Completed}) })
+	s.whenInstalled(func() { a.with(nsmf.Updated{HOState: nsmf.Completed}) })
 }
 
 // cancelHandover is 4.9.1.4.

@@ -38,15 +38,14 @@ func (s *Session) planInflow(h *hop, p *n4.Plan) {
 
 // followInflow moves on with what the UPFs have installed.
 func (s *Session) followInflow() {
-	for _, h := range s.Path {
+	for _, h := range s.Path { // as it was, if retiring drops a hop
 		switch installed := &h.Installed; {
 		case h.Role == forwarding:
 			if installed.Downlink == policy.Forward && installed.Towards == pfcp.N9Forwarding {
 				s.retire(h, serviceRequestSteps.release)
 				s.awaitEndMarker(s.holder())
-				return // retiring may have changed the path
 			}
-		case h.Inflow != inflowSpent || h.Role == retired:
+		case h.Inflow != inflowSpent || h.Role >= retired:
 		case installed.Downlink == policy.Forward,
 			// Packets that were buffered with notifications on would have been reported.
 			s.data == nil && h == s.holder() && !s.Tunnel.IsValid() && installed.Downlink != policy.BufferSilently:

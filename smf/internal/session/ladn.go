@@ -45,6 +45,8 @@ func (s *Session) notePresence(u *nsmf.Update) {
 	switch {
 	case u.HOState == nsmf.Preparing || u.HOState == nsmf.Prepared: // the UE has not moved yet
 		return
+	case u.UPState == nsmf.Activating && u.InLADN == "": // TS 23.502 4.2.3.2 step 4
+		s.setPresence(api.OutOfArea)
 	case u.ToBeSwitched && u.InLADN == api.OutOfArea && s.isLADN():
 		s.setUP(nsmf.Deactivated, n4.Tunnels{}) // the refusal has the target release it
 	}

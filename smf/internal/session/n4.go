@@ -51,7 +51,13 @@ func callN4[T any](s *Session, call func() (T, error), then func(T, error)) {
 // install makes the UPFs match the session's state, and then calls then. If one
 // cannot, it has by then been given up, and the session with it if it is the anchor.
 func (s *Session) install(clause, why string, then func()) {
-	s.n4.waiting, s.n4.clause, s.n4.why = append(s.n4.waiting, then), clause, why
+	s.n4.clause, s.n4.why = clause, why
+	s.whenInstalled(then)
+}
+
+// whenInstalled is install for a caller that has changed nothing.
+func (s *Session) whenInstalled(then func()) {
+	s.n4.waiting = append(s.n4.waiting, then)
 	s.advanceN4()
 }
 
@@ -90,6 +96,7 @@ func (s *Session) modifyNext() bool {
 		h.Installed = plan
 	}
 	s.noteDelivery()
+	s.timeLeftovers()
 	return false
 }
 
@@ -183,7 +190,7 @@ func (r *Registry) Report(in *pfcp.Incoming, m *pfcp.SessionReportRequest) {
 		i := slices.IndexFunc(s.Path, func(h *hop) bool { return s.owner(h.Serial).SEID == m.SEID && h.UPF.Is(in.Peer.Addr()) })
 		switch {
 		case s.phase == establishing && s.n4.busy && i < 0: // it overtook the establishment's response
-			s.install("", "", report)
+			s.whenInstalled(report)
 		case i < 0:
 			unknown()
 		default:

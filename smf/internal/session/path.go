@@ -43,8 +43,11 @@ type hop struct {
 	Inflow inflow
 	Onward identity.FTEID
 
-	busy                              bool // with a request
-	inflowTimer, onwardTimer, release mailbox.Timer
+	busy        bool // with a request
+	inflowTimer mailbox.Timer
+	// leftover ends a retired hop, under releaseClause, or another's indirect forwarding.
+	leftover      mailbox.Timer
+	releaseClause string
 }
 
 func (s *Session) anchor() *hop { return s.Path[0] }
@@ -86,9 +89,9 @@ func (s *Session) servesUE() bool {
 
 // wouldHold reports whether a UPF, as the I-UPF, would buffer an idle UE's data.
 // The anchor does where it duplicates, so that there is one copy, and where the
-// data goes to the SMF.
+// data goes to the SMF. A plain UPF can be at neither end of a forwarding tunnel.
 func (s *Session) wouldHold(upf *n4.Association) bool {
-	return !s.Redundant && !s.BufferInSMF && !upf.IsPlain()
+	return !s.Redundant && !s.BufferInSMF && !upf.IsPlain() && !s.anchor().UPF.IsPlain()
 }
 
 // holder is the hop that handles an idle UE's data.
@@ -223,6 +226,5 @@ func (s *Session) deleteHop(h *hop) {
 
 func (h *hop) stopTimers() {
 	h.inflowTimer.Stop()
-	h.onwardTimer.Stop()
-	h.release.Stop()
+	h.leftover.Stop()
 }

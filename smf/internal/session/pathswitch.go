@@ -21,47 +21,57 @@ const pathSwitchClause = "4.9.1.2.2 step 3"
 
 var pathSwitchSteps = steps{"4.9.1.2.2 step 2", "4.9.1.2.3 step 3a", "4.9.1.2.4 step 11"}
 
-// pathSwitch is steps 2 to 6.
+// pathSwitch is step 2.
 func (s *Session) pathSwitch(t *ngap.PathSwitchRequestTransfer, resuming bool, a answer) {
 	refuse := func(cause sbi.Cause, toRAN ngap.Cause, why string) {
-		s.smf.metrics.handovers.WithLabelValues("xn", "failed").Inc()
-		s.failed(pathSwitchSteps.choose, "path switch refused", why)
-		m := s.encode(nil, &ngap.PathSwitchUnsuccessfulTransfer{Cause: toRAN})
-		s.leftBehind(pathSwitchClause, why, func() { a.refuse(http.StatusForbidden, cause, why, m) })
+		s.leftBehind(pathSwitchClause, why, s.switchRefusal(a, cause, toRAN, why))
 	}
+	sameSecurity := policy.SameSecurity(s.Security, t.Security)
 	switch {
-	case s.phase != established:
-		refuse(nsmf.SubscriptionDenied, ngap.CauseNormalRelease, "the session is being released")
-		return
 	case s.outOfLADN():
 		refuse(nsmf.OutOfLADNServiceArea, ngap.CauseReleaseDueTo5GCGeneratedReason, explain(policy.OutOfLADN))
-		return
-	case s.UP != nsmf.Activated && !s.Suspended.IsValid():
+	case s.phase != established:
+		refuse(nsmf.SubscriptionDenied, ngap.CauseNormalRelease, "the session is being released")
+	case s.UP == nsmf.Deactivated && !s.Suspended.IsValid():
 		refuse(nsmf.N2SMError, ngap.CauseUnknownPDUSessionID, "its user plane is not active")
-		return
 	case !slices.Contains(t.Accepted, policy.DefaultQFI):
 		refuse(nsmf.NoUPResources, ngap.CauseReleaseDueTo5GCGeneratedReason, "the target lacks its default flow")
 		s.withdraw([]ngap.FlowCause{{QFI: policy.DefaultQFI, Cause: ngap.CauseRadioResourcesNotAvailable}})
-		return
-	}
-	// A target that was given another policy than the session's is corrected (TS 33.501 6.6.1).
-	ack := new(ngap.PathSwitchAcknowledgeTransfer)
-	if told := t.Security; !policy.SameSecurity(s.Security, told) {
-		s.failed("TS 33.501 6.6.1", "security policy restated", "the target had another from the source")
-		ack.Security = s.Security
-	} else if told != nil && policy.Violates(s.Security, &told.Result) {
+	case sameSecurity && t.Security != nil && policy.Violates(s.Security, &t.Security.Result):
 		refuse(nsmf.N2SMError, ngap.CauseReleaseDueTo5GCGeneratedReason, unprotected)
 		s.releaseUnprotected()
-		return
+	default:
+		ack := new(ngap.PathSwitchAcknowledgeTransfer)
+		if !sameSecurity {
+			s.failed("TS 33.501 6.6.1", "security policy restated", "the target had another from the source")
+			ack.Security = s.Security
+		}
+		s.switchPath(t, ack, resuming, a)
 	}
+}
 
+// switchPath is steps 3 to 6.
+func (s *Session) switchPath(t *ngap.PathSwitchRequestTransfer, ack *ngap.PathSwitchAcknowledgeTransfer, resuming bool, a answer) {
+	had := s.AtRAN
 	if s.UP != nsmf.Activated {
+		if !s.Suspended.IsValid() { // the switch has overtaken the source's setup response
+			had, s.accept = s.activation.offered, nil
+		}
 		s.beginResume()
+	}
+	attempt := s.activation.attempt
+	fail := func(err error) {
+		refuse := s.switchRefusal(a, nsmf.NoUPResources, ngap.CauseTransportResourceUnavailable, err.Error())
+		if s.activation.attempt == attempt && s.move == nil {
+			s.leftBehind(pathSwitchClause, err.Error(), refuse)
+		} else { // a later procedure has the session
+			refuse()
+		}
 	}
 	m := &move{steps: pathSwitchSteps, tac: s.TAI.TAC, ran: s.ranTunnels(t.Downlink, t.RedundantDownlink)}
 	s.prepare(m, func(err error) {
 		if err != nil {
-			if refuse(nsmf.NoUPResources, ngap.CauseTransportResourceUnavailable, err.Error()); errors.Is(err, errNoUPF) {
+			if fail(err); errors.Is(err, errNoUPF) {
 				s.withoutUPF()
 			}
 			return
@@ -71,10 +81,11 @@ func (s *Session) pathSwitch(t *ngap.PathSwitchRequestTransfer, resuming bool, a
 		if ack.Uplink.FTEID = uplink[0]; m.ran[1].IsValid() {
 			ack.RedundantUplink.FTEID = uplink[1]
 		}
-		s.activated(m.ran, s.AtRAN, t.Accepted, policy.Missing(s.AtRAN, t.Accepted))
+		s.activated(m.ran, had, t.Accepted, policy.Missing(had, t.Accepted))
+		attempt = s.activation.attempt
 		s.install(pathSwitchClause, "switch to "+m.ran.String(), func() {
-			if s.UP != nsmf.Activated {
-				refuse(nsmf.NoUPResources, ngap.CauseTransportResourceUnavailable, "a UPF has failed")
+			if s.activation.attempt != attempt {
+				fail(errOvertaken)
 				return
 			}
 			answer := nsmf.Updated{Messages: s.encode(nil, ack)}
@@ -86,6 +97,15 @@ func (s *Session) pathSwitch(t *ngap.PathSwitchRequestTransfer, resuming bool, a
 			s.onceActive()
 		})
 	})
+}
+
+// switchRefusal records that a path switch has failed, and returns what tells the AMF.
+func (s *Session) switchRefusal(a answer, cause sbi.Cause, toRAN ngap.Cause, why string) func() {
+	s.smf.metrics.handovers.WithLabelValues("xn", "failed").Inc()
+	s.failed(pathSwitchSteps.choose, "path switch refused", why)
+	return func() {
+		a.refuse(http.StatusForbidden, cause, why, s.encode(nil, &ngap.PathSwitchUnsuccessfulTransfer{Cause: toRAN}))
+	}
 }
 
 // pathSwitchFailure is step 2 for a session that the target has not taken.

@@ -52,7 +52,7 @@ func (s *Session) releaseRequest(m *nas.PDUSessionReleaseRequest, a answer) nas.
 func (s *Session) releaseForAMF(cause nsmf.Cause, a answer) {
 	if s.phase != established || cause == nsmf.DuplicateSessionID {
 		s.end(byNetwork, string(cause))
-		s.install("", "", a.empty)
+		s.whenInstalled(a.empty)
 		return
 	}
 	toUE := nas.SMRegularDeactivation

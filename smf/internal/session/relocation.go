@@ -26,7 +26,7 @@ const maxRetired = 6
 
 var (
 	errNoUPF     = errors.New("no UPF can serve it where the UE is")
-	errOvertaken = errors.New("another procedure has overtaken it")
+	errOvertaken = errors.New("a UPF's failure or another procedure has overtaken it")
 )
 
 // steps are a procedure's names for the steps of a move.
@@ -79,7 +79,10 @@ func (s *Session) choose(m *move) {
 	if s.move != m {
 		return
 	}
-	chosen, found := s.intermediates(m.tac, m.avoid)
+	chosen, found := s.intermediates(m.tac, append(slices.Clip(m.avoid), s.suspect))
+	if !found {
+		chosen, found = s.intermediates(m.tac, m.avoid)
+	}
 	switch current := s.hops(serving); {
 	case !found:
 		then := m.then
@@ -111,6 +114,9 @@ func (s *Session) establishRelays(m *move, chosen []netip.Addr) {
 		return
 	}
 	upf, err := s.smf.upfs.At(chosen[leg])
+	if err == nil && s.Redundant && upf.IsPlain() {
+		err = errors.New("it would strip the numbers by which copies are told")
+	}
 	if err != nil {
 		s.chooseAgain(m, chosen[leg], err)
 		return
@@ -204,14 +210,31 @@ func (s *Session) commit(m *move) {
 	s.decided(m.choose, "I-UPF "+kind, fmt.Sprintf("%s, for TAC %d", what, m.tac))
 }
 
-// retire leaves an old I-UPF to pass on the last packets, both ways, until step 22a.
+// retire leaves an old I-UPF to pass on the last packets, both ways.
 func (s *Session) retire(h *hop, clause string) {
 	if old := s.hops(retired); len(old) >= maxRetired {
 		s.drop(old[0], clause)
 	}
-	h.Role = retired
+	h.Role, h.releaseClause = retired, clause
 	h.stopTimers()
-	h.release.Start(s.box, s.smf.config.SMF.Timers.Forwarding, func() { s.drop(h, clause) })
+}
+
+// timeLeftovers starts the timers of step 22a, and of a handover's indirect
+// forwarding. It waits for the UPFs to have switched, however long they take.
+func (s *Session) timeLeftovers() {
+	after := s.smf.config.SMF.Timers.Forwarding
+	for _, h := range s.Path {
+		switch {
+		case h.leftover.Running():
+		case h.Role == retired:
+			h.leftover.Start(s.box, after, func() { s.drop(h, h.releaseClause) })
+		case h.Onward.IsValid() && !(s.handingOver() && slices.Contains(s.move.handover.detour, h)):
+			h.leftover.Start(s.box, after, func() {
+				h.Onward = identity.FTEID{}
+				s.install("4.9.1.3.3 step 15a", "end indirect forwarding", func() {})
+			})
+		}
+	}
 }
 
 // fitPath moves a session that has no tunnel to where its UE is. It calls then when

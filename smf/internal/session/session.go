@@ -7,6 +7,7 @@ package session
 
 import (
 	"fmt"
+	"net/netip"
 	"sync/atomic"
 
 	"github.com/reveille5g/reveille/internal/api"
@@ -77,6 +78,8 @@ type record struct {
 	// or else a connection to a NEF.
 	Path []*hop
 	NEF  nnef.Created
+	// AnchoredIn is where the UE was when the anchor was chosen.
+	AnchoredIn identity.TAC
 
 	// RateStatus is what an earlier session left of Small Data Rate Control, and
 	// after the release what this one leaves.
@@ -133,7 +136,8 @@ type Session struct {
 	advertising  advertising
 
 	move        *move
-	handedOver  bool // the tunnel is that of a completed N2 handover
+	suspect     netip.Addr // an I-UPF that has failed the session since it was last active
+	handedOver  bool       // the tunnel is that of a completed N2 handover
 	deferred    deferred
 	replacement replacement
 	// successors wait for this session's address and identity to be free.

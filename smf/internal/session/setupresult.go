@@ -1,6 +1,7 @@
 package session
 
 import (
+	"net/netip"
 	"slices"
 
 	"github.com/reveille5g/reveille/internal/api/nsmf"
@@ -25,7 +26,7 @@ func (s *Session) setupResponse(t *ngap.SetupResponseTransfer, a answer) {
 	}
 	tunnel := s.ranTunnels(t.Downlink, t.RedundantDownlink)
 	if tunnel == s.Tunnel { // a repeat
-		s.install("", "", func() { a.with(nsmf.Updated{UPState: s.UP}) })
+		s.whenInstalled(func() { a.with(nsmf.Updated{UPState: s.UP}) })
 		return
 	}
 	s.accept, s.Suspended, s.deferred.times = nil, n4.Tunnels{}, 0
@@ -66,6 +67,9 @@ func (s *Session) activated(tunnel n4.Tunnels, offered policy.QoS, accepted []qo
 
 // onceActive does what waits for the user plane to be up.
 func (s *Session) onceActive() {
+	if s.UP == nsmf.Activated {
+		s.suspect = netip.Addr{}
+	}
 	s.advertise()
 	s.resumeModification()
 	s.restoreFlows()

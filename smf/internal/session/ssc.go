@@ -21,8 +21,10 @@ type replacement struct {
 	done     bool // the UE has established the successor
 }
 
+// hasBetterAnchor is false where the anchor was chosen: a better one had no room,
+// and a new session would fare the same.
 func (s *Session) hasBetterAnchor() bool {
-	return policy.HasBetterAnchor(s.smf.config.SMF.UPFs, s.smf.upfs.Available(), s.anchor().UPF.Config, s.need(s.TAI.TAC))
+	return s.TAI.TAC != s.AnchoredIn && policy.HasBetterAnchor(s.smf.config.SMF.UPFs, s.smf.upfs.Available(), s.anchor().UPF.Config, s.need(s.TAI.TAC))
 }
 
 // changeAnchor begins the change, if the session's mode allows it and it is due.

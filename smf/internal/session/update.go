@@ -94,7 +94,7 @@ func (s *Session) resumeStored() {
 // route finds the procedure that an update belongs to.
 func (s *Session) route(u *nsmf.Update, a answer) {
 	request := existingSession(u)
-	if request == nil && u.N2Type == api.SetupResponse { // 4.2.3.2 step 15
+	if request == nil && (u.N2Type == api.SetupResponse || u.ToBeSwitched) { // 4.2.3.2 step 15
 		s.setAccess(u.Access)
 	}
 	switch {

@@ -39,6 +39,7 @@ func (s *Session) hopFailed(h *hop, why string) {
 		s.releaseByNetwork(nas.SMReactivationRequested, why)
 		return
 	}
+	s.suspect = h.UPF.Config.Address
 	s.smf.metrics.relocations.WithLabelValues("lost").Inc()
 	s.failed(restorationClause, fmt.Sprintf("I-UPF %s given up", h.UPF), why)
 	switch h.Role {
