@@ -1,6 +1,8 @@
 package n4
 
 import (
+	"slices"
+
 	"github.com/reveille5g/reveille/pkg/pfcp"
 	"github.com/reveille5g/reveille/pkg/qos"
 	"github.com/reveille5g/reveille/smf/internal/policy"
@@ -40,14 +42,14 @@ func (p Plan) relay(f policy.Flow, id pfcp.PDRID, from pfcp.PDI, far pfcp.FARID)
 
 // addInflow takes what an old I-UPF has buffered (TS 23.502 4.2.3.2 steps 9 and 10).
 // It has a FAR of its own, and so can leave ahead of the newer packets. Its URR
-// measures nothing, and reports the End Marker (TS 29.244 5.2.2.5).
+// is only there to report the End Marker (TS 29.244 5.2.2.5).
 func (p Plan) addInflow(r *pfcp.Rules, in tunnels) {
 	if p.Down.IsValid() {
 		p.Downlink = policy.Forward
 	}
 	far := p.downlinkAction()
 	far.ID = inflowFAR
-	r.FARs, r.URRs = append(r.FARs, far), append(r.URRs, pfcp.URR{ID: endMarkerURR, Triggers: pfcp.TriggerEndMarker})
+	r.FARs, r.URRs = append(r.FARs, far), append(r.URRs, pfcp.URR{ID: endMarkerURR, Method: pfcp.MeasureVolume, Triggers: pfcp.TriggerEndMarker})
 	for _, f := range p.QoS.Flows {
 		pdr := p.relay(f, inflowPDRs+downlinkPDR(f.QFI), pfcp.PDI{Source: pfcp.Core, Local: in[fromOldUPF], InterfaceType: pfcp.N9Forwarding}, inflowFAR)
 		pdr.URRs = []pfcp.URRID{endMarkerURR}
@@ -58,6 +60,11 @@ func (p Plan) addInflow(r *pfcp.Rules, in tunnels) {
 // EndsInflow reports whether a usage report is that of the End Marker.
 func EndsInflow(r pfcp.UsageReport) bool {
 	return r.URR == endMarkerURR && r.Trigger&pfcp.TriggerEndMarker != 0
+}
+
+// charged leaves out the reports on forwarded packets, which the anchor has measured before.
+func charged(reports []pfcp.UsageReport) []pfcp.UsageReport {
+	return slices.DeleteFunc(reports, func(r pfcp.UsageReport) bool { return r.URR == endMarkerURR })
 }
 
 // addDetour is the indirect forwarding of a handover (TS 23.502 4.9.1.3.2 step 11).

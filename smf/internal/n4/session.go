@@ -121,7 +121,7 @@ func (m *Modification) Send() (s Session, usage []pfcp.UsageReport, err error) {
 		if err != nil {
 			return s, usage, err
 		}
-		usage, created = append(usage, response.Usage...), slices.Concat(created, response.Created, response.Updated)
+		usage, created = append(usage, charged(response.Usage)...), slices.Concat(created, response.Created, response.Updated)
 	}
 	for e := range entries {
 		if !s.Installed.has(e) {
@@ -164,7 +164,7 @@ func (s Session) Delete() (last Last) {
 				last.RateStatus = report.Status
 			}
 		}
-		last.Usage = response.Usage
+		last.Usage = charged(response.Usage)
 		return last
 	}
 }

@@ -162,6 +162,7 @@ func TestReactionToAFailure(t *testing.T) {
 		"5: the third in a row":            {"", missed, History{Misses: 2}, Reaction{Discard: true, Pause: 20 * second, PauseCharging: true}},
 		"5: the thousandth":                {"", missed, History{Misses: 999}, Reaction{Discard: true, Pause: 50 * second, PauseCharging: true}},
 		"5: the UE has fallen asleep":      {"", Failure{Reason: NotForSession}, History{}, Reaction{}},
+		"6: not on 3GPP access":            {"", Failure{Reason: NotForSession}, History{Non3GPP: true}, Reaction{Pause: 50 * second, PauseCharging: true}},
 		"5: and the AMF keeps saying so":   {"", Failure{Reason: NotForSession}, History{Inquiries: 3}, stillReachable},
 		"6a: the UE rejects the page, too": {"", Failure{Reason: PagingRejected}, History{Misses: 3}, stillReachable},
 	} {

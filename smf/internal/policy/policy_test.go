@@ -93,3 +93,38 @@ func TestModify(t *testing.T) {
 		}
 	}
 }
+
+func TestSSCMode(t *testing.T) {
+	type modes = []nas.SSCMode
+	subscribed := nudm.DNNConfiguration{SSC: nudm.SSCModes{Default: "SSC_MODE_3", Allowed: []nudm.SSCMode{"SSC_MODE_1", "SSC_MODE_3", "SSC_MODE_9"}}}
+	static := subscribed
+	static.Static = []nudm.IPAddress{{IPv4: netip.MustParseAddr("10.45.0.5")}}
+	for _, c := range []struct {
+		asked        nas.SSCMode
+		subscription nudm.DNNConfiguration
+		want         nas.SSCMode
+		allowed      modes
+	}{
+		{0, nudm.DNNConfiguration{}, 1, modes{1}},
+		{0, subscribed, 3, modes{3, 1}},
+		{1, subscribed, 1, modes{3, 1}},
+		{2, subscribed, 0, modes{3, 1}},
+		{0, static, 1, modes{1}},
+		{3, static, 0, modes{1}},
+	} {
+		if got, allowed := SSCMode(c.asked, c.subscription); got != c.want || !slices.Equal(allowed, c.allowed) {
+			t.Errorf("mode %d of %+v: got %d of %v", c.asked, c.subscription.SSC, got, allowed)
+		}
+	}
+}
+
+func TestFlowsAfterAMove(t *testing.T) {
+	had := QoS{Flows: []Flow{{QFI: 1}, {QFI: 2}, {QFI: 3}}}
+	missing := Missing(had, []qos.QFI{3, 1, 7})
+	if len(missing) != 1 || missing[0].QFI != 2 {
+		t.Errorf("missing are %v", missing)
+	}
+	if rest := Besides(had, missing); !slices.Equal(rest, []qos.QFI{1, 3}) {
+		t.Errorf("the rest are %v", rest)
+	}
+}

@@ -2,12 +2,17 @@ package session
 
 import (
 	"slices"
+	"time"
 
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/smf/internal/n4"
 )
 
 // A change of AMF, TS 23.502 4.2.2.2.2 step 17.
+
+// newAMFPatience is how long a new AMF may take to speak up once the old one has
+// let go of the UE. It spans a few attempts.
+const newAMFPatience = 30 * time.Second
 
 // amfState is what the SMF has left with the AMF.
 type amfState struct {
@@ -44,9 +49,9 @@ func (s *Session) amfChanged() {
 	}
 }
 
-// unknownToAMF ends the session, unless an AMF is heard from within the guard time.
+// unknownToAMF ends the session, unless an AMF is heard from in time.
 func (s *Session) unknownToAMF() {
 	if s.phase != ended && !s.atAMF.unknown.Running() {
-		s.atAMF.unknown.Start(s.box, s.downlink().Guard, func() { s.end(byAMF, "the AMF does not know it") })
+		s.atAMF.unknown.Start(s.box, newAMFPatience, func() { s.end(byAMF, "the AMF does not know it") })
 	}
 }

@@ -36,6 +36,10 @@ func (s *Session) planInflow(h *hop, p *n4.Plan) {
 	}
 }
 
+func holdsNewerBack(p n4.Plan) bool {
+	return p.Inflow && p.Down.IsValid() && p.Downlink == policy.BufferSilently
+}
+
 // followInflow moves on with what the UPFs have installed.
 func (s *Session) followInflow() {
 	for _, h := range s.Path { // as it was, if retiring drops a hop
@@ -69,7 +73,7 @@ func (s *Session) awaitEndMarker(h *hop) {
 func (s *Session) endMarkerReported(h *hop) {
 	if h.Inflow == inflowOpen {
 		s.smf.metrics.endMarkers.WithLabelValues("received").Inc()
-		s.smf.journal.Received(s.SUPI, s.smf.party(h.UPF), "4.2.3.2 step 9", "End Marker report", s.about("the old I-UPF has forwarded all that it held"))
+		s.decided("4.2.3.2 step 9", "newer packets may follow", "the old I-UPF has forwarded all that it held")
 		s.endInflow(h)
 	}
 }

@@ -90,7 +90,7 @@ func (s *Session) modifyNext() bool {
 		plan, holds := s.plan(h), h == s.holder()
 		request := h.Modification(plan, holds && s.n4.dropBuffered)
 		if s.n4.dropBuffered = s.n4.dropBuffered && !holds; request != nil {
-			s.modify(h, request)
+			s.modify(h, request, plan)
 			return true
 		}
 		h.Installed = plan
@@ -100,18 +100,28 @@ func (s *Session) modifyNext() bool {
 	return false
 }
 
-func (s *Session) modify(h *hop, request *n4.Modification) {
+// purpose says for the journal why a hop is given a plan.
+func (s *Session) purpose(h *hop, plan n4.Plan) (clause, why string) {
+	if clause, why = s.n4.clause, s.n4.why; h.Role == serving && clause == anchorActivation {
+		clause = "4.2.3.2 step 17a"
+	}
+	switch {
+	case h.Role == forwarding:
+		return "4.2.3.2 step 8a", "forward the buffered data"
+	case holdsNewerBack(plan):
+		return clause, why + ", the old I-UPF's packets first"
+	case holdsNewerBack(h.Installed) && plan.Downlink == policy.Forward:
+		return clause, "forward the newer packets"
+	}
+	return clause, why
+}
+
+func (s *Session) modify(h *hop, request *n4.Modification, plan n4.Plan) {
 	type result struct {
 		n4.Session
 		usage []pfcp.UsageReport
 	}
-	clause, why := s.n4.clause, s.n4.why
-	switch {
-	case h.Role == forwarding:
-		clause, why = "4.2.3.2 step 8a", "forward the buffered data"
-	case h.Role == serving && clause == anchorActivation:
-		clause = "4.2.3.2 step 17a"
-	}
+	clause, why := s.purpose(h, plan)
 	h.busy = true
 	s.sent(s.smf.party(h.UPF), clause, "Session Modification Request", why)
 	callN4(s, func() (r result, err error) {

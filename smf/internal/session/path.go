@@ -1,9 +1,11 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/journal"
@@ -205,6 +207,19 @@ func (r *Registry) party(upf *n4.Association) journal.Party {
 		return journal.UPF.Named(own[i].Instance)
 	}
 	return journal.UPF
+}
+
+// nameOf is a UPF's name, or else its address.
+func (r *Registry) nameOf(upf *n4.Association) string {
+	return cmp.Or(r.party(upf).Instance(), upf.String())
+}
+
+func (r *Registry) namesOf(hops []*hop) string {
+	var names []string
+	for _, h := range hops {
+		names = append(names, r.nameOf(h.UPF))
+	}
+	return strings.Join(slices.Compact(names), " and ")
 }
 
 // drop takes an I-UPF out of the path, and deletes its N4 session. Nothing waits

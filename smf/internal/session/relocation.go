@@ -200,11 +200,12 @@ func (s *Session) commit(m *move) {
 	}
 	s.Suspended = n4.Tunnels{} // the RAN remembers the old uplink with it
 
-	kind, what := "changed", fmt.Sprintf("from %v to %v", addressesOf(old), addressesOf(m.relays))
+	from, to := s.smf.namesOf(old), s.smf.namesOf(m.relays)
+	kind, what := "changed", "from "+from+" to "+to
 	if len(old) == 0 {
-		kind, what = "inserted", fmt.Sprint(addressesOf(m.relays))
+		kind, what = "inserted", to
 	} else if len(m.relays) == 0 {
-		kind, what = "removed", fmt.Sprint(addressesOf(old))
+		kind, what = "removed", from
 	}
 	s.smf.metrics.relocations.WithLabelValues(kind).Inc()
 	s.decided(m.choose, "I-UPF "+kind, fmt.Sprintf("%s, for TAC %d", what, m.tac))

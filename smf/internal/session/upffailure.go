@@ -39,9 +39,11 @@ func (s *Session) hopFailed(h *hop, why string) {
 		s.releaseByNetwork(nas.SMReactivationRequested, why)
 		return
 	}
-	s.suspect = h.UPF.Config.Address
+	if !h.UPF.Ended() { // else it is not chosen until it has started afresh
+		s.suspect = h.UPF.Config.Address
+	}
 	s.smf.metrics.relocations.WithLabelValues("lost").Inc()
-	s.failed(restorationClause, fmt.Sprintf("I-UPF %s given up", h.UPF), why)
+	s.failed(restorationClause, fmt.Sprintf("I-UPF %s given up", s.smf.nameOf(h.UPF)), why)
 	switch h.Role {
 	case target:
 		s.abandonMove()
