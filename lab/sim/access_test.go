@@ -19,21 +19,26 @@ func onBothAccesses(t *testing.T, r sim.SessionRequest, run func(cellular, wifi 
 		cellular.register()
 
 		wifi := cellular.neighbour(sim.GNBConfig{N3IWF: true})
-		wifi.ue, wifi.keys = must(cellular.ue.AddAccess(wifi.gnb)), &keys{access: identity.AccessNon3GPP, kamf: cellular.kamf}
-		wifi.security = must(nas.NewSecurityContext(nas.NetworkSide, wifi.access, wifi.kamf, cellular.security.Algorithms))
-		registered := wifi.start(wifi.ue.Register)
-		wifi.equal("identity", expectNAS[*nas.RegistrationRequest](wifi).Identity.GUTI, guti)
-		accept := registrationAccept(tai)
-		accept.Result.Access, accept.GUTI, accept.Non3GPPDeregistration = nas.OverBoth, nil, new(30*time.Minute)
-		wifi.send(wifi.contextSetup(accept))
-		expect[*ngap.InitialContextSetupResponse](wifi)
-		wifi.ok(registered())
+		wifi.addAccess(cellular)
 
 		established := wifi.startEstablishment(r)
 		wifi.acceptSession(nas.PDUAddress{IPv4: ueAddress})
 		wifi.ok(established())
 		run(cellular, wifi)
 	})
+}
+
+// addAccess registers the UE at this peer's N3IWF too.
+func (p *peer) addAccess(cellular *peer) {
+	p.ue, p.keys = must(cellular.ue.AddAccess(p.gnb)), &keys{access: identity.AccessNon3GPP, kamf: cellular.kamf}
+	p.security = must(nas.NewSecurityContext(nas.NetworkSide, p.access, p.kamf, cellular.security.Algorithms))
+	registered := p.start(p.ue.Register)
+	p.equal("identity", expectNAS[*nas.RegistrationRequest](p).Identity.GUTI, guti)
+	accept := registrationAccept(tai)
+	accept.Result.Access, accept.GUTI, accept.Non3GPPDeregistration = nas.OverBoth, nil, new(30*time.Minute)
+	p.send(p.contextSetup(accept))
+	expect[*ngap.InitialContextSetupResponse](p)
+	p.ok(registered())
 }
 
 func TestEachAccessCountsItsOwnMessages(t *testing.T) {

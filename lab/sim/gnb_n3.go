@@ -91,9 +91,6 @@ func (g *GNB) onGPDU(h gtpu.Header, packet []byte, from netip.AddrPort) {
 	case r.isForwardingTunnel(h.TEID):
 		r.fromSource(p)
 	case !r.isBroken(p.path):
-		if p.path == RedundantPath && !p.HasSequence {
-			c.violation(InvalidContents, "a packet without a sequence number on the second tunnel of PDU session %d", r.session)
-		}
 		if !r.flows.has(qfi) && (!r.former.has(qfi) || time.Since(r.lastLoss) > grace) {
 			c.violation(UnknownQFI, "QFI %d in PDU session %d", qfi, r.session)
 		}

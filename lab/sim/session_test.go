@@ -174,8 +174,8 @@ func TestRedundantTunnels(t *testing.T) {
 		p.received()
 
 		p.gnb.BreakPath(0)
-		p.sendNumbered(second, 5)
-		p.violated(sim.InvalidContents)
+		p.sendNumbered(second, 5) // the number is optional, and a UPF with one path left sends none
+		p.received(5)
 	})
 }
 
