@@ -194,3 +194,12 @@ func TestDeregistrationOfTheOtherAccess(t *testing.T) {
 		cellular.equal("state", []any{s.Registered, wifi.state().Registered, len(s.Sessions)}, []any{true, false, 0})
 	})
 }
+
+func TestAuthenticationRejectEndsBothRegistrations(t *testing.T) {
+	onBothAccesses(t, sim.SessionRequest{}, func(cellular, wifi *peer) {
+		cellular.sendNAS(nas.Ciphered, &nas.AuthenticationReject{})
+		expect[*ngap.UEContextReleaseRequest](wifi)
+		s := wifi.state()
+		wifi.equal("state", []any{s.Registered, cellular.state().Registered, s.GUTI, len(s.Sessions)}, []any{false, false, identity.GUTI{}, 0})
+	})
+}

@@ -270,6 +270,37 @@ func TestXnTargetAdmitsPart(t *testing.T) {
 	})
 }
 
+func TestCoreReleasesASessionInThePathSwitch(t *testing.T) {
+	for name, rules := range map[string][]sim.Rule{"and says so": nil, "and says nothing": {sim.InvalidContents}} {
+		t.Run(name, func(t *testing.T) {
+			withNeighbour(t, func(source, target *peer) {
+				source.setUp(sessionSetup(2, nil))
+				done := target.startHandover(sim.Handover{NoForwarding: true})
+				target.ids = ngap.UEIDs{AMF: source.ids.AMF, RAN: expect[*ngap.PathSwitchRequest](target).RAN}
+				m := target.pathSwitchAcknowledge()
+				if rules == nil {
+					m.Released = transfers(2, &ngap.PathSwitchUnsuccessfulTransfer{Cause: ngap.CauseUnknownPDUSessionID})
+				}
+				target.send(m)
+				target.ok(done())
+				target.violated(rules...)
+				target.holds(1, 1+len(rules))
+			})
+		})
+	}
+}
+
+func TestLatePathSwitchIsAnsweredWithARelease(t *testing.T) {
+	withNeighbour(t, func(_, target *peer) {
+		done := target.startHandover(sim.Handover{})
+		target.expectPathSwitch()
+		target.equal("error", done(), sim.ErrTimeout)
+		target.send(target.pathSwitchAcknowledge())
+		target.equal("cause", expect[*ngap.UEContextReleaseRequest](target).Cause, ngap.CauseRadioConnectionWithUELost)
+		target.release()
+	})
+}
+
 func TestHandoverOutOfTheAreaEndsWithARegistration(t *testing.T) {
 	withNeighbour(t, func(source, target *peer) {
 		done := target.start(func(ctx context.Context) error { return target.ue.Handover(ctx, target.gnb, 2, sim.Handover{}) })

@@ -88,7 +88,16 @@ func (c *erraticCore) randomMove(dice *rand.Rand) (string, func(context.Context)
 	}
 	refusal := pick(dice, sim.Refusal{}, sim.Refusal{}, sim.Refusal{}, sim.Refusal{}, sim.Refusal{}, sim.Refusal{Handover: true},
 		sim.Refusal{Silent: true}, sim.Refusal{Resume: true}, sim.Refusal{Sessions: nas.SessionsOf(1)}, sim.Refusal{Flows: []qos.QFI{1}})
-	handover := func(ctx context.Context) error { return u.Handover(ctx, cellular.gnb, tac, how) }
+	handover := func(ctx context.Context) error {
+		if s, _ := u.State().Session(1); !s.Active || u.State().Inactive {
+			_, _ = u.ServiceRequest(ctx, nas.ServiceData, 1) // if it fails, so does the handover
+		}
+		target := c.nodes[0].gnb
+		if at := u.State().Location; at == must(target.Cell(at.TAI.TAC)) {
+			target = c.nodes[1].gnb
+		}
+		return u.Handover(ctx, target, tac, how)
+	}
 	switch n := dice.IntN(24); n {
 	case 0:
 		name, meanwhile := c.randomMove(dice)

@@ -110,6 +110,16 @@ func TestSessionThatIsNotResumedIsAskedForAgain(t *testing.T) {
 	})
 }
 
+func TestSessionThatTheCoreDoesNotResumeIsReleased(t *testing.T) {
+	whileSuspended(t, func(p *peer) {
+		done := p.start(p.ue.Resume)
+		expect[*ngap.UEContextResumeRequest](p)
+		p.send(&ngap.UEContextResumeResponse{UEIDs: p.ids, Failed: []ngap.SessionCause{{ID: 1, Cause: ngap.CauseUnknownPDUSessionID}}})
+		p.ok(done())
+		p.holds(1, 0)
+	})
+}
+
 func TestReleaseEndsASuspension(t *testing.T) {
 	whileSuspended(t, func(p *peer) {
 		p.release()
