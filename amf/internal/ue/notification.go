@@ -73,10 +73,13 @@ func (u *access) takeAllowed(allowed *nas.SessionSet) (moving []*session) {
 }
 
 // notifyOverNon3GPP begins a paging procedure with a Notification, where local policy
-// prefers that. Voice is paged for, so that the UE learns the cause.
+// prefers that and the data can wait. Voice is paged for, so that the UE learns the cause.
 func (u *access) notifyOverNon3GPP() (sent bool) {
 	p, w, c := u.paging, u.non3GPP, &u.amf.config.AMF.Paging.Notification
 	if w == nil || !w.ready() || !c.OverNon3GPP || p.Voice && u.Capability.Has(nas.PIV) {
+		return false
+	}
+	if c.Fallback && c.Longest()+u.amf.config.AMF.Paging.Longest() >= u.amf.config.PagingPatience() {
 		return false
 	}
 	p.notifying, p.ends = true, time.Now().Add(c.Longest())

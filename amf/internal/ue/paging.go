@@ -65,7 +65,10 @@ func (u *access) repage(r *request) {
 
 func (u *access) startAttempts() {
 	p := u.paging
-	p.notifying = false
+	patience := u.amf.config.PagingPatience()
+	if p.notifying {
+		p.notifying, patience = false, patience-time.Since(p.started)
+	}
 	strategy := u.amf.config.AMF.Paging.Default()
 	if p.Strategy != nil {
 		strategy = *p.Strategy
@@ -76,7 +79,7 @@ func (u *access) startAttempts() {
 		w.Cycle = u.PowerSaving.EDRX.Cycle
 	}
 	w.Opens, w.Closes = max(0, time.Until(l.Opens)), max(0, time.Until(l.Until))
-	p.strategy, p.plan, p.made, p.ends = strategy.Name, policy.Plan(strategy, w, u.amf.config.PagingPatience()), 0, time.Now()
+	p.strategy, p.plan, p.made, p.ends = strategy.Name, policy.Plan(strategy, w, patience), 0, time.Now()
 	for _, attempt := range p.plan {
 		p.ends = p.ends.Add(attempt.Wait)
 	}
