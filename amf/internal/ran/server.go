@@ -114,7 +114,7 @@ func (s *Server) admit(n *node) bool {
 }
 
 func (s *Server) remove(n *node) {
-	s.describe(n, nil)
+	s.describe(n, nil, nil)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	delete(s.associations, n)
@@ -122,9 +122,14 @@ func (s *Server) remove(n *node) {
 
 // describe records what a node serves, or with nil that it serves nothing. It
 // returns another association that had the node's identity until now.
-func (s *Server) describe(n *node, d *Description) (replaced *node) {
+// Any answer leaves under the same lock: no Paging overtakes it, and a node that has it
+// can be handed over to.
+func (s *Server) describe(n *node, d *Description, answer ngap.Message) (replaced *node) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if answer != nil {
+		n.send(answer, commonStream)
+	}
 	if n.description != nil && s.nodes[n.description.ID] == n {
 		delete(s.nodes, n.description.ID)
 	}

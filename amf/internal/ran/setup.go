@@ -24,7 +24,13 @@ type Description struct {
 }
 
 // party names the node in the journal.
-func (d *Description) party() journal.Party { return journal.RAN.Named(cmp.Or(d.Name, d.ID.String())) }
+func (d *Description) party() journal.Party {
+	kind := journal.RAN
+	if d.ID.Kind == identity.N3IWF {
+		kind = journal.N3IWF
+	}
+	return kind.Named(cmp.Or(d.Name, d.ID.String()))
+}
 
 // setup is NG Setup (TS 38.413 8.7.1). It also ends any UE connections.
 func (n *node) setup(m *ngap.NGSetupRequest) {
@@ -32,19 +38,16 @@ func (n *node) setup(m *ngap.NGSetupRequest) {
 	n.closeAll(ngap.CauseOMIntervention)
 	tais, cause, why := servedAreas(&c.Network, m.TAs)
 	if cause != 0 {
-		n.server.describe(n, nil)
 		n.server.errors.WithLabelValues("setup_failed").Inc()
 		n.misconfigured("gNB refused", why)
-		n.send(&ngap.NGSetupFailure{Cause: cause, TimeToWait: 10 * time.Second}, commonStream)
+		n.server.describe(n, nil, &ngap.NGSetupFailure{Cause: cause, TimeToWait: 10 * time.Second})
 		return
 	}
 	n.awaitSetup.Stop()
-	// The response goes first, so that no Paging overtakes it.
-	n.send(&ngap.NGSetupResponse{
+	n.become(Description{ID: m.Node, Name: m.NodeName, Address: n.association.RemoteAddr(), TAIs: tais, rats: ratsOf(m.TAs)}, &ngap.NGSetupResponse{
 		AMFName: c.AMF.Name, GUAMIs: []identity.GUAMI{c.GUAMI()}, RelativeCapacity: c.AMF.Capacity,
 		PLMNs: []ngap.PLMNSlices{{PLMN: c.Network.PLMN, Slices: c.Network.Slices}},
-	}, commonStream)
-	n.become(Description{ID: m.Node, Name: m.NodeName, Address: n.association.RemoteAddr(), TAIs: tais, rats: ratsOf(m.TAs)})
+	})
 	n.adviseAreas(m.TAs)
 	n.adviseN3()
 }
@@ -63,8 +66,7 @@ func (n *node) update(m *ngap.RANConfigurationUpdate) {
 			n.adviseAreas(m.TAs)
 		}
 	}
-	n.become(d)
-	n.send(&ngap.RANConfigurationUpdateAcknowledge{}, commonStream)
+	n.become(d, &ngap.RANConfigurationUpdateAcknowledge{})
 }
 
 func ratsOf(supported []ngap.SupportedTA) map[identity.TAC]ngap.RATInformation {
@@ -75,9 +77,9 @@ func ratsOf(supported []ngap.SupportedTA) map[identity.TAC]ngap.RATInformation {
 	return rats
 }
 
-func (n *node) become(d Description) {
+func (n *node) become(d Description, answer ngap.Message) {
 	n.log.Info("RAN node set up", "node", d.ID, "name", d.Name, "tais", d.TAIs)
-	if old := n.server.describe(n, &d); old != nil {
+	if old := n.server.describe(n, &d, answer); old != nil {
 		// The node has restarted, and its old association has yet to time out.
 		old.log.Warn("association replaced", "why", fmt.Sprintf("%s set up with the same ID, %s: each node needs its own", d.Address, d.ID))
 		old.closeAll(ngap.CauseTransportResourceUnavailable)
