@@ -40,6 +40,7 @@ func (c *candidate) askOldAMF() {
 	}
 	query := nnrf.Query{Type: nnrf.AMF, Service: namf.Communication, GUAMI: guti.GUAMI}
 	c.old = &oldAMF{Peer: c.peers.Peer(query), party: c.peers.Party(query), ue: guti.String()}
+	c.journal.Received("", journal.UE, "4.2.2.2.2 step 3", "Registration Request", "with another AMF's 5G-GUTI")
 	c.fetch(namf.ContextRequest{Reason: reason, Request: &namf.N1Container{Class: namf.ClassMM, Content: sbi.NAS(c.initial)}}, func(err error) {
 		c.old.doubts = sbi.ProblemOf(err).Cause == namf.IntegrityCheckFailed
 		if err == nil {
@@ -58,6 +59,7 @@ func (c *candidate) askOldAMF() {
 func (c *candidate) fetch(r namf.ContextRequest, then func(error)) {
 	old := c.old
 	r.Access = c.conn.Access
+	c.journal.Sent(c.SUPI, old.party, "4.2.2.2.2 step 4", "Namf_Communication_UEContextTransfer", string(r.Reason))
 	mailbox.Call(c.box, func(ctx context.Context) (namf.UEContext, error) {
 		ctx, cancel := context.WithTimeout(ctx, transferPatience)
 		defer cancel()
@@ -68,7 +70,7 @@ func (c *candidate) fetch(r namf.ContextRequest, then func(error)) {
 		}
 		if err == nil {
 			c.SUPI, old.offered = cmp.Or(c.SUPI, offer.SUPI), &offer
-			c.journal.Received(c.SUPI, old.party, "4.2.2.2.2 step 5", "UE context", "for Namf_Communication_UEContextTransfer, "+string(r.Reason))
+			c.journal.Received(c.SUPI, old.party, "4.2.2.2.2 step 5", "UE context", "")
 		}
 		if c.over {
 			c.declineContext()

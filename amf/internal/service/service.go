@@ -46,7 +46,11 @@ func Route(services gin.IRouter, ues *ue.Registry) {
 	callbacks := services.Group(ue.CallbackPath + ":supi")
 	callbacks.POST("/dereg-notify/:serial", sbi.HandleBody(func(c sbi.Call, d *nudm.Deregistration) (sbi.Response, error) {
 		registration, _ := strconv.ParseUint(c.Param("serial"), 10, 64) // zero matches no registration
-		return on(ues, c, func(u *ue.UE, ctx context.Context) (sbi.Response, error) { return u.Withdraw(ctx, registration, d) })
+		r, err := on(ues, c, func(u *ue.UE, ctx context.Context) (sbi.Response, error) { return u.Withdraw(ctx, registration, d) })
+		if d.Reason == nudm.UERegistrationAreaChange && sbi.ProblemOf(err).Status == http.StatusNotFound {
+			return sbi.NoContent(), nil // the context went with the new AMF's status update
+		}
+		return r, err
 	}))
 	callbacks.POST("/sdm-notify", withBody(ues, (*ue.UE).SubscriptionChanged))
 	callbacks.POST("/sm-context-status/:serial", sbi.HandleBody(func(c sbi.Call, n *nsmf.StatusNotification) (sbi.Response, error) {

@@ -17,8 +17,13 @@ import (
 // The new AMF's part of a change of AMF, from TS 23.502 4.2.2.2.2 step 14 on. Package
 // admission has fetched the context.
 
-// claimRetry is the pause before an SMF that did not answer is told again.
-const claimRetry = 5 * time.Second
+const (
+	// claimRetry is the pause before an SMF that did not answer is told again.
+	claimRetry = 5 * time.Second
+	// arrivalLinger is how long an unused connection stays, so that those who waited at
+	// the old AMF and now ask here need no page.
+	arrivalLinger = time.Second
+)
 
 // inherit takes over a context, in place of any that is left of an earlier stay.
 func (u *access) inherit(a admission.Admitted) {

@@ -31,7 +31,7 @@ type link struct {
 	// it has come, or that the SMSF has no more.
 	expected   nas.ReleaseAssistance
 	done       bool
-	linger     mailbox.Timer      // after the SMSF's last message
+	linger     mailbox.Timer      // after the SMSF's last message, or a change of AMF
 	addressed  bool               // the UE has been sent a payload, which it may answer in its Service Gap
 	end        ngap.EndIndication // for the next Downlink NAS Transport
 	introduced bool               // the RAN has been told of a UE for which it has no context

@@ -173,7 +173,9 @@ func (u *access) acceptRegistration(m *nas.RegistrationRequest, accept *nas.Regi
 	u.amf.journal.Decided(u.SUPI, "4.2.2.2.2 step 21", "registered",
 		u.named(fmt.Sprintf("%s registration in %s, with slices %v", registrationKinds[m.Type], u.Location.TAI, u.AllowedNSSAI)))
 
-	u.holdConnection()
+	if u.holdConnection(); l.inherited && (len(u.Sessions) > 0 || u.SMS.Requested) {
+		l.linger.Start(u.box, arrivalLinger, u.releaseIfUnused)
+	}
 	l.accepts.begin()
 	l.accept.Retransmit(u.box, u.amf.config.AMF.Timers.Retransmission, admission.Retransmissions, func() {
 		u.amf.journal.Sent(u.SUPI, journal.UE, "4.2.2.2.2 step 21", "Registration Accept", "")
