@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/reveille5g/reveille/pkg/gtpu"
 	"github.com/reveille5g/reveille/pkg/identity"
 )
 
@@ -77,7 +78,7 @@ func Holder(links []Link, a netip.Addr) (Link, bool) {
 // MTU gives the cause and the fix if a UE's largest packet, in its tunnel,
 // exceeds the link of N3. Both are empty otherwise.
 func MTU(links []Link, n3 netip.Addr, mtu int) (cause, fix string) {
-	overhead := 20 + 8 + 16 // IPv4, UDP, and GTP-U with a PDU Session Container (TS 29.281 5.2.2.7)
+	overhead := 20 + 8 + gtpu.Headroom // IPv4, UDP, and GTP-U with the longest PDU Session Container (TS 29.281 5.2.2.7)
 	if n3.Is6() {
 		overhead += 20
 	}

@@ -20,7 +20,7 @@ func TestDoctorNamesAnMTUTooLargeAndNATOff(t *testing.T) {
 
 	rig.Run(t, "ip", "address", "add", "192.0.2.1/32", "dev", "lo")
 	rig.Run(t, "ip", "link", "set", "lo", "mtu", "1420")
-	const fix = "set network.mtu to 1376"
+	const fix = "set network.mtu to 1372"
 	doctor(0, "the UPF can make its device", "set upf.nat to true", fix)
 
 	wantText(t, rig.Up(t, "--config", file).Output(), "MTU too large", fix)
