@@ -220,6 +220,7 @@ func TestSessionThatTheAMFHasLostIsReleasedByItsNextPacket(t *testing.T) {
 		u, s := w.sleeping()
 		w.restart(journal.AMF)
 		u.downlink(s.IPv4, 9, 1)
+		w.pass(time.Minute) // for which the SMF waits to hear from another AMF
 		w.wantEmpty()
 	})
 }
