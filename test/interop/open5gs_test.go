@@ -1,10 +1,12 @@
 package interop
 
 import (
+	"fmt"
 	"io"
 	"log/slog"
 	"net/http"
 	"net/netip"
+	"slices"
 
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/nnrf"
@@ -23,11 +25,9 @@ import (
 // open5gsBuffer is how many packets Open5GS's UPF keeps for an idle UE.
 const open5gsBuffer = 64
 
-func TestOpen5GSUPFUnderOurSMF(t *testing.T) {
-	m := mix(t, "upf")
-	if m == nil {
-		return
-	}
+// open5gsUPF starts it, with the device that it expects.
+func (m *mixed) open5gsUPF() *rig.Process {
+	m.Helper()
 	for _, args := range [][]string{
 		{"tuntap", "add", "name", "ogstun", "mode", "tun"},
 		{"address", "add", "10.45.0.1/16", "dev", "ogstun"},
@@ -35,9 +35,17 @@ func TestOpen5GSUPFUnderOurSMF(t *testing.T) {
 		{"address", "add", "2001:db8:cafe::1/48", "dev", "ogstun", "nodad"},
 		{"link", "set", "ogstun", "txqueuelen", "4096", "up"},
 	} {
-		rig.Run(t, "ip", args...)
+		rig.Run(m, "ip", args...)
 	}
-	upf := m.open5gs("upf")
+	return m.open5gs("upf")
+}
+
+func TestOpen5GSUPFUnderOurSMF(t *testing.T) {
+	m := mix(t, "upf")
+	if m == nil {
+		return
+	}
+	upf := m.open5gsUPF()
 	m.up(`
 functions: [nrf, udm, amf, smf, smsf, nef]
 amf: {paging: {attempts: 2, interval: 2s}}
@@ -76,6 +84,50 @@ network:
 	for range 3 {
 		upf.Await(`\[Removed\] Number of UPF-sessions is now 0`)
 	}
+	m.end()
+}
+
+// It serves TAC 1, and our UPF is the I-UPF of TAC 2.
+func TestOpen5GSUPFAnchorsAUEThatMoves(t *testing.T) {
+	m := mix(t, "upf")
+	if m == nil {
+		return
+	}
+	upf := m.open5gsUPF()
+	m.up(`
+network: {areas: [{tacs: [1, 2]}]}
+upf: {address: 127.0.0.8, tacs: [2], intermediate: true}
+smf: {upfs: [{address: 127.0.0.7, tacs: [1]}, {address: 127.0.0.8, tacs: [2], intermediate: true}]}
+`, "")
+	u := m.register(sim.UEConfig{})
+	s := u.establish(sim.SessionRequest{})
+	tacs := []identity.TAC{1, 2, 1}
+	var gnbs []*sim.GNB
+	for i, tac := range tacs {
+		g, err := m.radio.AddGNB(sim.GNBConfig{Address: netip.AddrFrom4([4]byte{127, 0, 2, byte(i + 1)}), AMF: m.config.AMF.N2.AddrPort(), Areas: []sim.TrackingArea{{TAC: tac}}})
+		rig.Must(t, err)
+		rig.Must(t, g.Connect(m.ctx))
+		gnbs = append(gnbs, g)
+	}
+	for _, how := range []sim.Handover{{}, {N2: true}, {N2: true, Indirect: true}} {
+		for i, g := range gnbs {
+			first := u.sent
+			how.HoldAt, how.Meanwhile = sim.Departed, func() { u.send(s.IPv4, 20) }
+			rig.Must(t, u.Handover(m.ctx, g, tacs[i], how))
+			if got := u.drain(s.IPv4); len(got) != 20 || got[0] != first || !slices.IsSorted(got) {
+				t.Errorf("handover %d (N2: %t, indirect: %t): the packets from %d on came as %v", i, how.N2, how.Indirect, first, got)
+			}
+			u.pingBothWays(s.ID, s.IPv4)
+		}
+	}
+	for _, i := range []int{1, 1, 0} {
+		u.goIdle()
+		rig.Must(t, u.MoveTo(m.ctx, gnbs[i], tacs[i]))
+		u.wake(fmt.Sprint("wake in TAC ", tacs[i]), s.IPv4, 50, 50)
+		u.pingBothWays(s.ID, s.IPv4)
+	}
+	u.release(s)
+	upf.Await(`\[Removed\] Number of UPF-sessions is now 0`)
 	m.end()
 }
 

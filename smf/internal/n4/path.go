@@ -68,12 +68,16 @@ func charged(reports []pfcp.UsageReport) []pfcp.UsageReport {
 }
 
 // addDetour is the indirect forwarding of a handover (TS 23.502 4.9.1.3.2 step 11).
-func (p Plan) addDetour(r *pfcp.Rules, in tunnels) {
+func (p Plan) addDetour(r *pfcp.Rules, in tunnels, features pfcp.Features) {
 	r.FARs = append(r.FARs, pfcp.FAR{
 		ID: detourFAR, Action: pfcp.Forward, Forwarding: pfcp.Forwarding{Destination: pfcp.Access, Tunnel: p.Detour, InterfaceType: pfcp.N3Forwarding},
 	})
-	r.PDRs = append(r.PDRs, pfcp.PDR{
-		ID: detourPDR, Precedence: 1, OuterHeaderRemoval: pfcp.RemoveGTPU, FAR: detourFAR,
-		PDI: pfcp.PDI{Source: pfcp.Access, Local: in[fromSourceRAN], InterfaceType: pfcp.N3Forwarding},
-	})
+	from := pfcp.PDI{Source: pfcp.Access, Local: in[fromSourceRAN], InterfaceType: pfcp.N3Forwarding}
+	if !isPlain(features) {
+		r.PDRs = append(r.PDRs, pfcp.PDR{ID: detourPDR, Precedence: 1, PDI: from, OuterHeaderRemoval: pfcp.RemoveGTPU, FAR: detourFAR})
+		return
+	}
+	for _, f := range p.QoS.Flows { // it takes a packet's QFI only from a QER
+		r.PDRs = append(r.PDRs, p.relay(f, detourPDRs+downlinkPDR(f.QFI), from, detourFAR))
+	}
 }

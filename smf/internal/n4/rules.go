@@ -27,7 +27,8 @@ const (
 	// A flow's further downlink PDRs are a multiple of pdrBand above its first.
 	pdrBand    pfcp.PDRID = 256
 	inflowPDRs            = pdrBand
-	ppiPDRs               = 2 * pdrBand
+	detourPDRs            = 2 * pdrBand
+	ppiPDRs               = 3 * pdrBand
 
 	sessionQER   pfcp.QERID = 100 // a flow's is its QFI
 	rateQER      pfcp.QERID = 101
@@ -70,7 +71,7 @@ func (p Plan) rules(in tunnels, features pfcp.Features) (r pfcp.Rules) {
 		p.addInflow(&r, in)
 	}
 	if p.Detour.IsValid() {
-		p.addDetour(&r, in)
+		p.addDetour(&r, in, features)
 	}
 	return r
 }
@@ -145,7 +146,7 @@ func (p Plan) anchorRules(in tunnels, features pfcp.Features) pfcp.Rules {
 
 // isPlain reports whether a UPF has no control of its buffers, like Open5GS's.
 // Some things have no feature of their own, and such a UPF is trusted with none:
-// DROBU, the QFI of packets from the SMF, filters on the DSCP, redundancy, the
+// DROBU, the QFI of relayed packets, filters on the DSCP, redundancy, the
 // buffering of an I-UPF, and the empty URR ID that takes the last URR off a PDR.
 // So it measures the SMF's packets on their way there.
 func isPlain(features pfcp.Features) bool {

@@ -21,7 +21,9 @@ type activation struct {
 	// attempt moves on whenever the state does, so that the failure of an
 	// earlier attempt changes nothing.
 	attempt mailbox.Generation
-	offered policy.QoS // to the RAN
+	// offered and uplink are what the RAN was last given.
+	offered policy.QoS
+	uplink  n4.Tunnels
 }
 
 // anchorActivation is the step that gives the anchor the RAN's tunnel.
@@ -60,7 +62,11 @@ func (s *Session) beginActivation(failed func(failure)) func(failure) {
 }
 
 // offer is the N2 information of the attempt.
-func (s *Session) offer() ngap.Transfer { return s.setupRequest(s.hops(serving), s.activation.offered) }
+func (s *Session) offer() ngap.Transfer {
+	relays := s.hops(serving)
+	s.activation.uplink = s.uplink(relays)
+	return s.setupRequest(relays, s.activation.offered)
+}
 
 func (s *Session) setupRequest(relays []*hop, q policy.QoS) ngap.Transfer {
 	uplink := s.uplink(relays)

@@ -29,7 +29,10 @@ func (s *Session) bufferLimits() config.Buffer {
 	if s.BufferInSMF {
 		return s.smf.config.SMF.Buffer
 	}
-	return s.smf.config.UPF.Buffer
+	if len(s.Path) == 0 {
+		return s.smf.config.UPF.Buffer
+	}
+	return cmp.Or(s.smf.ours(s.holder().UPF), &s.smf.config.UPF).Buffer
 }
 
 // openBuffer readies the SMF's buffer, if the session has one and is idle.

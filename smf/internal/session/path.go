@@ -200,11 +200,19 @@ func (s *Session) owner(serial uint32) n4.Owner {
 	return n4.Owner{SEID: pfcp.SEID(serial)<<32 | pfcp.SEID(s.Ref), SUPI: s.SUPI, Slice: s.Slice, Type: s.Type}
 }
 
+// ours returns a UPF's section, or nil if the file has only its entry in smf.upfs.
+func (r *Registry) ours(upf *n4.Association) *config.UPF {
+	all := r.config.UPFs()
+	if i := slices.IndexFunc(all, func(u *config.UPF) bool { return upf.Is(u.Address) }); i >= 0 {
+		return all[i]
+	}
+	return nil
+}
+
 // party names a UPF for the journal.
 func (r *Registry) party(upf *n4.Association) journal.Party {
-	own := r.config.UPFs()
-	if i := slices.IndexFunc(own, func(u *config.UPF) bool { return upf.Is(u.Address) }); i >= 0 {
-		return journal.UPF.Named(own[i].Instance)
+	if u := r.ours(upf); u != nil {
+		return journal.UPF.Named(u.Instance)
 	}
 	return journal.UPF
 }

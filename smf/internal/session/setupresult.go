@@ -35,9 +35,10 @@ func (s *Session) setupResponse(t *ngap.SetupResponseTransfer, a answer) {
 		a.with(nsmf.Updated{UPState: nsmf.Deactivated})
 		s.releaseUserPlane(ladnClause, explain(policy.OutOfLADN), ngap.CauseReleaseDueTo5GCGeneratedReason)
 		return
-	case !s.servesUE(): // the AMF has not held the N2 information to its area of validity
+	case !s.servesUE() || s.activation.uplink != s.uplink(s.hops(serving)):
+		// The AMF has not held the N2 information to its area of validity, or has kept it past an I-UPF's loss.
 		a.with(nsmf.Updated{UPState: nsmf.Deactivated})
-		s.releaseUserPlane("4.2.3.2 step 15", "the UE is outside its UPF's service area", ngap.CauseTransportResourceUnavailable)
+		s.releaseUserPlane("4.2.3.2 step 15", "the RAN has the tunnel of a UPF that does not serve the UE", ngap.CauseTransportResourceUnavailable)
 		s.fitPath(serviceRequestSteps, func(error) {}) // for the next attempt
 		return
 	}
