@@ -28,11 +28,16 @@ func (c udpConn) ReadFromUDPAddrPort(b []byte) (int, netip.AddrPort, error) {
 }
 
 func (c udpConn) WriteToUDPAddrPort(b []byte, peer netip.AddrPort) (int, error) {
-	c.network.mu.Lock()
-	q := c.network.sockets[socket{UDP, peer}]
-	c.network.mu.Unlock()
-	c.network.post(q, Packet{Protocol: UDP, From: c.local, To: peer, Data: b})
+	c.network.SendDatagram(c.local, peer, b)
 	return len(b), nil
+}
+
+// SendDatagram needs no socket, so a test can answer in a function's place.
+func (n *Network) SendDatagram(from, to netip.AddrPort, data []byte) {
+	n.mu.Lock()
+	q := n.sockets[socket{UDP, to}]
+	n.mu.Unlock()
+	n.post(q, Packet{Protocol: UDP, From: from, To: to, Data: data})
 }
 
 func (c udpConn) ReadBatch(batch []env.Datagram) (int, error) {
