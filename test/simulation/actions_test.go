@@ -54,24 +54,26 @@ var actions = []action{
 // in which timers run out.
 func (w *world) storm() {
 	var deck []func(turn)
-	all := actions
-	if w.messaging {
-		all = slices.Concat(actions, messagingActions)
-	}
-	for _, a := range all {
-		for range a.weight {
-			deck = append(deck, a.do)
+	deal := func(has bool, actions []action) {
+		for _, a := range actions {
+			if has {
+				deck = append(deck, slices.Repeat([]func(turn){a.do}, a.weight)...)
+			}
 		}
 	}
+	deal(true, actions)
+	deal(w.messaging, messagingActions)
+	deal(w.Mobile, mobileActions)
+	deal(w.N3IWF, non3GPPActions)
 	w.links.impair()
 	u := w.ues[0]
 	for range w.steps {
 		if w.dice.percent(25) {
 			u = oneOf(w.dice, w.ues...)
 		}
-		t := turn{w, u, newDice(w.seed, w.dice.Uint64())}
+		t := w.turnOf(u)
 		if s := u.State(); len(s.Sessions) < u.sessions && t.percent(40) {
-			t.call("attaches", u.attach)
+			t.attach()
 		} else {
 			oneOf(t.dice, deck...)(t)
 		}
@@ -85,12 +87,24 @@ func (w *world) storm() {
 // turn is one step of the storm. Its dice are its own, so that what the core has
 // made of earlier steps does not change the later ones.
 type turn struct {
-	w *world
-	u *ue
+	w   *world
+	u   *ue
+	via *sim.UE // the access that it is about
 	dice
 }
 
+func (w *world) turnOf(u *ue) turn { return turn{w, u, u.UE, newDice(w.seed, w.dice.Uint64())} }
+
+// next is a step within this one, with its own dice.
+func (t turn) next() turn {
+	t.dice = newDice(t.w.seed, t.Uint64())
+	return t
+}
+
 func (t turn) tell(format string, args ...any) {
+	if t.via == t.u.wifi {
+		format = "over non-3GPP access, " + format
+	}
 	t.w.story.tell(t.u.supi, fmt.Sprintf(format, args...))
 }
 
@@ -118,16 +132,42 @@ func (t turn) during(what string, most time.Duration, begin, end func()) {
 	})
 }
 
-func (t turn) session() identity.PDUSessionID { return identity.PDUSessionID(1 + t.IntN(t.u.sessions)) }
+func (t turn) attach() { t.call("attaches", t.u.attach) }
+
+// session is one of the UE's, or else has only the ID that a missing one would.
+func (t turn) session() sim.Session {
+	n, which := t.IntN(t.u.sessions), t.IntN(2)
+	if sessions := t.u.sessionsWith(n); len(sessions) > 0 {
+		return sessions[which%len(sessions)]
+	}
+	return sim.Session{ID: t.u.request(n).ID}
+}
+
+// ownSessions are those on the turn's access.
+func (t turn) ownSessions() (ids []identity.PDUSessionID) {
+	for _, s := range t.u.State().Sessions {
+		if s.Non3GPP == (t.via == t.u.wifi) {
+			ids = append(ids, s.ID)
+		}
+	}
+	return ids
+}
 
 // downlinkData is a burst, or a stream that runs on through whatever comes next.
 func (t turn) downlinkData() {
-	s, ok := t.u.State().Session(t.session())
-	if !ok || !s.IPv4.IsValid() {
+	t.sendData(oneOf(t.dice, 1, 1, 3, 12, 12, 70), oneOf(t.dice, 0, 0, 3*time.Millisecond, 40*time.Millisecond))
+}
+
+// stream keeps packets on the links through the next procedure.
+func (t turn) stream() { t.sendData(60, oneOf(t.dice, 2*time.Millisecond, 15*time.Millisecond)) }
+
+func (t turn) sendData(n int, gap time.Duration) {
+	s := t.session()
+	if !s.IPv4.IsValid() {
 		return
 	}
 	f, dscp := flow{t.u, s.IPv4, oneOf[uint16](t.dice, defaultPort, defaultPort, signallingPort, voicePort)}, oneOf[uint8](t.dice, 0, 0, 26, 46)
-	n, size, gap := oneOf(t.dice, 1, 1, 3, 12, 12, 70), oneOf(t.dice, 0, 0, 900), oneOf(t.dice, 0, 0, 3*time.Millisecond, 40*time.Millisecond)
+	size := oneOf(t.dice, 0, 0, 900)
 	t.call(fmt.Sprintf("is sent %d packets, %s apart, on session %d from port %d with DSCP %d", n, gap, s.ID, f.port, dscp), func(context.Context) error {
 		for range n {
 			t.w.sendDownlink(f, dscp, size)
@@ -138,8 +178,8 @@ func (t turn) downlinkData() {
 }
 
 func (t turn) uplinkData() {
-	s, ok := t.u.State().Session(t.session())
-	if !ok || !s.IPv4.IsValid() {
+	s := t.session()
+	if !s.IPv4.IsValid() {
 		return
 	}
 	n, options := oneOf(t.dice, 1, 1, 4), t.sendOptions()
@@ -153,10 +193,10 @@ func (t turn) uplinkData() {
 
 func (t turn) releaseByRAN() {
 	cause := oneOf(t.dice, ngap.CauseUserInactivity, ngap.CauseUserInactivity, ngap.CauseRadioNetworkUnspecified)
-	t.call("is released by its gNB, with "+cause.String(), func(ctx context.Context) error { return t.u.Release(ctx, cause) })
+	t.call("is released by its gNB, with "+cause.String(), func(ctx context.Context) error { return t.via.Release(ctx, cause) })
 }
 
-func (t turn) releaseByAMF() { t.operate(journal.AMF, http.MethodPost, "/release") }
+func (t turn) releaseByAMF() { t.operate(t.w.amfOf(t.u), http.MethodPost, "/release") }
 
 func (t turn) operate(nf journal.Party, method, path string) {
 	t.call(fmt.Sprintf("the operator asks the %s: %s %s", nf, method, path), func(ctx context.Context) error {
@@ -166,18 +206,33 @@ func (t turn) operate(nf journal.Party, method, path string) {
 
 func (t turn) loseRadio() {
 	t.tell("loses its radio connection unnoticed")
-	t.u.LoseRadio()
+	t.via.LoseRadio()
 }
 
-func (t turn) move() {
-	i := t.u.someGNB(t.dice)
-	tac := oneOf(t.dice, cells[i]...)
-	t.call(fmt.Sprintf("moves to gNB %d, TAC %d", i+1, tac), func(ctx context.Context) error { return t.u.MoveTo(ctx, t.w.gnbs[i], tac) })
+func (t turn) move() { t.moveTo(t.someSite(), func() {}) }
+
+// someSite is one that serves the turn's access.
+func (t turn) someSite() *site {
+	if t.via == t.u.wifi {
+		return t.w.someSite(t.dice, non3GPP, anywhere)
+	}
+	return t.w.someSite(t.dice, t.u.radio, anywhere)
+}
+
+func (t turn) moveTo(s *site, arrived func()) {
+	tac := oneOf(t.dice, s.tacs...)
+	t.call(fmt.Sprintf("moves to %s, TAC %d", s.name, tac), func(ctx context.Context) error {
+		err := t.u.MoveTo(ctx, s.GNB, tac)
+		if err == nil {
+			arrived()
+		}
+		return err
+	})
 }
 
 func (t turn) leaveCoverage() {
 	t.during("leaves coverage", oneOf(t.dice, time.Second, 15*time.Second, 15*time.Second, 150*time.Second),
-		func() { t.u.SetCoverage(false) }, func() { t.u.SetCoverage(true) })
+		func() { t.via.SetCoverage(false) }, func() { t.via.SetCoverage(true) })
 }
 
 func (t turn) changePagingAnswer() {
@@ -196,12 +251,16 @@ func (t turn) restriction() *nas.PagingRestriction {
 }
 
 func (t turn) serviceRequest() {
-	kind, sessions := nas.ServiceSignalling, []identity.PDUSessionID(nil)
 	if t.percent(60) {
-		kind, sessions = nas.ServiceData, append(sessions, t.session())
+		t.requestService(nas.ServiceData, t.session().ID)
+	} else {
+		t.requestService(nas.ServiceSignalling)
 	}
+}
+
+func (t turn) requestService(kind nas.ServiceType, sessions ...identity.PDUSessionID) {
 	t.call(fmt.Sprintf("requests service for sessions %v", sessions), func(ctx context.Context) error {
-		_, err := t.u.ServiceRequest(ctx, kind, sessions...)
+		_, err := t.via.ServiceRequest(ctx, kind, sessions...)
 		return err
 	})
 }
@@ -219,11 +278,14 @@ func (t turn) leaveForOtherUSIM() {
 	}
 }
 
-// amf is the AMF as the application's peer.
-type amf struct{ w *world }
+// amf is a UE's AMF as the application's peer.
+type amf struct {
+	w *world
+	u *ue
+}
 
 func (a amf) Do(ctx context.Context, r sbi.Request) (sbi.Response, error) {
-	r.URI = a.w.config.AMF.APIRoot() + r.URI
+	r.URI = a.w.config.AMFs()[amfIn(a.u.State().GUTI)].APIRoot() + r.URI
 	return a.w.sbi.Do(ctx, r)
 }
 
@@ -235,21 +297,21 @@ func (t turn) transferN1() {
 		FailureURI: api.URI(fmt.Sprintf("http://%s/n1n2-failure/%s", application, name)),
 	}
 	t.call("is sent "+name+" by an LMF", func(ctx context.Context) error {
-		_, err := namf.N1N2MessageTransfer(ctx, amf{t.w}, t.u.supi, transfer)
+		_, err := namf.N1N2MessageTransfer(ctx, amf{t.w, t.u}, t.u.supi, transfer)
 		return err
 	})
 }
 
 func (t turn) enableReachability() {
 	t.call("is wanted by an SMSF", func(ctx context.Context) error {
-		_, err := namf.EnableUEReachability(ctx, amf{t.w}, t.u.supi, namf.EnableReachability{Reachability: namf.Reachable})
+		_, err := namf.EnableUEReachability(ctx, amf{t.w, t.u}, t.u.supi, namf.EnableReachability{Reachability: namf.Reachable})
 		return err
 	})
 }
 
 func (t turn) locate() {
 	t.call("is located by a GMLC", func(ctx context.Context) error {
-		_, err := namf.ProvideLocationInfo(ctx, amf{t.w}, t.u.supi, namf.LocationRequest{Location: true, Current: true})
+		_, err := namf.ProvideLocationInfo(ctx, amf{t.w, t.u}, t.u.supi, namf.LocationRequest{Location: true, Current: true})
 		return err
 	})
 }
@@ -260,19 +322,23 @@ func (t turn) changeSubscription() {
 }
 
 func (t turn) refuseSessions() {
-	i, refusal := t.u.someGNB(t.dice), sim.Refusal{UE: t.u.UE, Context: t.percent(30), Sessions: nas.SessionsOf(t.session())}
-	g := t.w.gnbs[i]
-	t.during(fmt.Sprintf("is refused resources by gNB %d", i+1), 5*time.Second, func() { g.Refuse(refusal) }, func() { g.Refuse(sim.Refusal{}) })
+	t.refuse(t.someSite(), sim.Refusal{Context: t.percent(30), Sessions: nas.SessionsOf(t.session().ID)})
+}
+
+func (t turn) refuse(s *site, r sim.Refusal) {
+	what := fmt.Sprintf("meets %+v at %s", r, s.name)
+	r.UE = t.via
+	t.during(what, 5*time.Second, func() { s.Refuse(r) }, func() { s.Refuse(sim.Refusal{}) })
 }
 
 func (t turn) resetGNB() {
-	i := t.u.someGNB(t.dice)
-	t.w.story.tell("", fmt.Sprintf("gNB %d resets", i+1))
-	t.call("NG Reset", func(ctx context.Context) error { return t.w.gnbs[i].Reset(ctx) })
+	s := t.someSite()
+	t.w.story.tell("", s.name+" resets")
+	t.call("NG Reset", func(ctx context.Context) error { return s.Reset(ctx) })
 }
 
 func (t turn) releaseSession() {
-	if id := t.session(); t.percent(50) {
+	if id := t.session().ID; t.percent(50) {
 		t.call(fmt.Sprintf("releases session %d", id), func(ctx context.Context) error { return t.u.ReleaseSession(ctx, id) })
 	} else {
 		t.operate(journal.SMF, http.MethodDelete, fmt.Sprint("/sessions/", id))
@@ -281,9 +347,9 @@ func (t turn) releaseSession() {
 
 func (t turn) deregister() {
 	oneOf(t.dice,
-		func() { t.call("deregisters", t.u.Deregister) },
-		func() { t.call("switches off", t.u.SwitchOff) },
-		func() { t.operate(journal.AMF, http.MethodPost, "/deregister") },
-		func() { t.operate(journal.AMF, http.MethodPost, "/reregister") },
+		func() { t.call("deregisters", t.via.Deregister) },
+		func() { t.call("switches off", t.via.SwitchOff) },
+		func() { t.operate(t.w.amfOf(t.u), http.MethodPost, "/deregister") },
+		func() { t.operate(t.w.amfOf(t.u), http.MethodPost, "/reregister") },
 	)()
 }

@@ -67,7 +67,7 @@ func (w *world) ladder() string {
 	slices.SortStableFunc(entries, func(a, b journal.Entry) int { return a.Time.Compare(b.Time) })
 
 	var text strings.Builder
-	fmt.Fprintf(&text, "the ladder of seed %d, on links with %+v, and with\n%s", w.seed, w.links.weather, s.configuration)
+	fmt.Fprintf(&text, "the ladder of seed %d, in %+v, on links with %+v, and with\n%s", w.seed, w.terrain, w.links.weather, s.configuration)
 	for _, e := range entries {
 		who, rung := "", "***"
 		if e.SUPI != "" {

@@ -13,8 +13,10 @@ import (
 func (w *world) checkLeaks() {
 	for _, u := range w.ues {
 		w.story.tell(u.supi, "deregisters for good")
-		if err := u.Deregister(w.within(patience)); err != nil {
-			w.fail("requests", u.supi, "its deregistration on sound links: %v", err)
+		for _, a := range u.accesses() {
+			if err := a.Deregister(w.within(patience)); err != nil {
+				w.fail("requests", u.supi, "its deregistration on sound links: %v", err)
+			}
 		}
 	}
 	for _, u := range w.ues {
@@ -24,14 +26,14 @@ func (w *world) checkLeaks() {
 	}
 	pass(time.Minute)
 	w.wantGauges(journal.SMSF, 0, "ue_contexts", "messages_pending", "recipients")
-	amf := w.wantGauges(journal.AMF, 0, "ue_contexts", "ues_registered", "ues_connected", "ues_paged", "sessions",
+	w.wantGauges(journal.AMF, 0, "ue_contexts", "ues_registered", "ues_connected", "ues_paged", "sessions",
 		"pending_requests", "event_subscriptions", "n2_connections", "admissions")
-	smf := w.wantGauges(journal.SMF, 0, "sessions", "sessions_active", "addresses", "event_subscriptions", "buffered_packets", "buffered_bytes")
+	w.wantGauges(journal.SMF, 0, "sessions", "sessions_active", "addresses", "event_subscriptions", "buffered_packets", "buffered_bytes")
 	w.wantGauges(journal.UPF, 0, "sessions", "buffered_packets", "buffered_bytes")
 	w.wantGauges(journal.UDM, 0, "authentications_pending", "notifications_waiting")
-	for i, g := range w.gnbs {
+	for _, g := range w.sites {
 		if s := g.State(); s.Connections != 0 || s.Tunnels != 0 {
-			w.fail("leaks", "", "gNB %d is left with %d connections and %d tunnels", i+1, s.Connections, s.Tunnels)
+			w.fail("leaks", "", "%s is left with %d connections and %d tunnels", g.name, s.Connections, s.Tunnels)
 		}
 	}
 	if w.messaging {
@@ -40,16 +42,10 @@ func (w *world) checkLeaks() {
 	w.wantGauges(journal.SMSF, 0, "messages_kept")
 	w.wantGauges(journal.NEF, 0, "resources")
 	w.wantGauges(journal.UDM, 0, "event_subscriptions")
-
-	for name, m := range map[string]metrics{"pagings_total": amf, "transfers_total": amf, "wakes_total": smf, "wake_failures_total": smf} {
-		for labels, n := range m.family(name) {
-			w.totals.add(name+" "+labels, n)
-		}
-	}
 }
 
-// wantGauges returns all of the function's metrics.
-func (w *world) wantGauges(nf journal.Party, want int, names ...string) metrics {
+// wantGauges is of the sums over all functions of a type.
+func (w *world) wantGauges(nf journal.Party, want int, names ...string) {
 	m := w.metrics(nf)
 	for _, name := range names {
 		family := m.family(name)
@@ -62,5 +58,4 @@ func (w *world) wantGauges(nf journal.Party, want int, names ...string) metrics 
 			}
 		}
 	}
-	return m
 }

@@ -21,6 +21,8 @@ const (
 	maxPFCPLosses = 3
 	// stall is the most that a message is held up beyond its link's usual delay.
 	stall = 300 * time.Millisecond
+	// endMarkerWait outlasts two links that stall: from the anchor to the old I-UPF, and on to the new.
+	endMarkerWait = 3 * stall
 )
 
 // weather is how bad a seed's links are.
@@ -52,6 +54,7 @@ type links struct {
 	paths      map[string]*path
 	pfcpLosses map[transaction]int
 	resets     map[connection]time.Time
+	infirmary
 }
 
 // path has its own dice, so that one path's traffic does not change another's fate.
@@ -64,14 +67,17 @@ type path struct {
 type connection [2]netip.AddrPort
 
 func newLinks(w *world) *links {
-	return &links{w: w, weather: newWeather(w.dice), paths: map[string]*path{}, pfcpLosses: map[transaction]int{}, resets: map[connection]time.Time{}}
+	return &links{
+		w: w, weather: newWeather(w.dice), infirmary: newInfirmary(),
+		paths: map[string]*path{}, pfcpLosses: map[transaction]int{}, resets: map[connection]time.Time{},
+	}
 }
 
 func (l *links) impair() {
 	l.setStormy(true)
 	l.w.net.SetFault(l.fate)
 	for _, u := range l.w.ues {
-		u.SetHook(func(e sim.NASEvent) sim.Verdict {
+		hook := func(e sim.NASEvent) sim.Verdict {
 			lost := l.lostOnAir(string(u.supi), l.weather.NASLoss)
 			if lost {
 				l.w.story.tell(u.supi, "lost: "+e.String())
@@ -79,15 +85,17 @@ func (l *links) impair() {
 				l.w.packets.lost.add(undelivered, -1)
 			}
 			return sim.Verdict(lost)
-		})
+		}
+		for _, a := range u.accesses() {
+			a.SetHook(hook)
+		}
 	}
-	for i, g := range l.w.gnbs {
-		name := fmt.Sprint("gNB ", i+1)
+	for _, g := range l.w.sites {
 		g.SetHook(func(e sim.NGAPEvent) sim.Verdict {
 			_, paging := e.Message.(*ngap.Paging)
-			lost := paging && l.lostOnAir(name, l.weather.PagingLoss)
+			lost := paging && l.lostOnAir(g.name, l.weather.PagingLoss)
 			if lost {
-				l.w.story.tell("", "lost: a page at "+name)
+				l.w.story.tell("", "lost: a page at "+g.name)
 			}
 			return sim.Verdict(lost)
 		})
@@ -157,26 +165,33 @@ func (l *links) sbiFate(p *path, m memnet.Packet) memnet.Fate {
 	}
 	if _, already := l.resets[c]; !already {
 		l.resets[c] = time.Now()
-		l.w.story.tell("", fmt.Sprintf("lost: the SBI connection from %s to %s", l.w.name(c[0].Addr()), l.w.name(c[1].Addr())))
+		l.w.story.tell("", fmt.Sprintf("lost: the SBI connection from %s to %s", l.w.party(c[0].Addr()), l.w.party(c[1].Addr())))
 	}
 	return memnet.Fate{Drop: true}
 }
 
 func (l *links) pfcpFate(p *path, m memnet.Packet) memnet.Fate {
-	if t, kind, _ := transactionOf(m); l.loses(p, l.weather.N4Loss) && l.pfcpLosses[t] < maxPFCPLosses {
+	switch t, kind, _ := transactionOf(m); {
+	case l.silences(m, t):
+	case l.loses(p, l.weather.N4Loss) && l.pfcpLosses[t] < maxPFCPLosses:
 		l.pfcpLosses[t]++
 		l.w.story.tell("", "lost: "+kind.String())
-		return memnet.Fate{Drop: true}
+	case l.refuses(m, t):
+	default:
+		return memnet.Fate{Delay: l.delay(p, l.weather.N4)}
 	}
-	return memnet.Fate{Delay: l.delay(p, l.weather.N4)}
+	return memnet.Fate{Drop: true}
 }
 
 func (l *links) gtpuFate(p *path, m memnet.Packet) memnet.Fate {
-	if l.loses(p, l.weather.GTPULoss) {
-		if h, _, _ := gtpu.Parse(m.Data); h.Type == gtpu.TypeGPDU {
+	if l.cutsOff(m) || l.loses(p, l.weather.GTPULoss) {
+		h, payload, _ := gtpu.Parse(m.Data)
+		what := fmt.Sprint("GTP-U message ", h.Type)
+		if h.Type == gtpu.TypeGPDU {
+			what = fmt.Sprint("packet ", indexOf(payload))
 			l.w.packets.lost.add("lost on a link", 1)
 		}
-		l.w.story.tell("", fmt.Sprintf("lost: GTP-U from %s to %s", l.w.name(m.From.Addr()), l.w.name(m.To.Addr())))
+		l.w.story.tell("", fmt.Sprintf("lost: %s from %s to %s", what, l.w.party(m.From.Addr()), l.w.party(m.To.Addr())))
 		return memnet.Fate{Drop: true}
 	}
 	// The delay stays behind that of the packet before, even once the storm is over.

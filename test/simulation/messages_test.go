@@ -39,7 +39,7 @@ func (w *world) deliverMessages() {
 	w.releaseAll()
 	w.ledger.calm = true
 	for _, u := range w.ues {
-		t := turn{w, u, newDice(w.seed, w.dice.Uint64())}
+		t := w.turnOf(u)
 		if u.config.SMS {
 			t.postText(ample)
 			t.postTrigger(ample)

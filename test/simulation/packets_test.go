@@ -5,13 +5,16 @@ import (
 	"encoding/binary"
 	"fmt"
 	"net/netip"
+	"strconv"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/reveille5g/reveille/internal/ippacket"
 	"github.com/reveille5g/reveille/internal/journal"
+	"github.com/reveille5g/reveille/internal/memnet"
 	"github.com/reveille5g/reveille/lab/sim"
+	"github.com/reveille5g/reveille/pkg/gtpu"
 )
 
 // Every packet is delivered once and in order within its flow, or counted under a
@@ -49,6 +52,20 @@ type packets struct {
 	sent   []packet
 	latest map[course]int // the index of the last that arrived
 	lost   tally          // by reason
+	// uplinked is how often a gNB has sent each on N3.
+	uplinked tally
+}
+
+func indexOf(packet []byte) int { return int(binary.BigEndian.Uint32(packet[len(packet)-4:])) }
+
+// see counts the uplink of redundant flows, whose second copies a gNB does not.
+func (p *packets) see(m memnet.Packet) {
+	if m.Protocol != memnet.UDP || m.To.Port() != gtpu.Port || !ran.Contains(m.From.Addr()) {
+		return
+	}
+	if h, payload, _ := gtpu.Parse(m.Data); h.Type == gtpu.TypeGPDU && h.Container.Direction == gtpu.Uplink {
+		p.uplinked.add(strconv.Itoa(indexOf(payload)), 1)
+	}
 }
 
 // add returns the octets of a new packet. The caller holds mu.
@@ -113,7 +130,7 @@ func (w *world) arrived(at *ue, data []byte, when time.Time) {
 	all := &w.packets
 	all.mu.Lock()
 	defer all.mu.Unlock()
-	i := int(binary.BigEndian.Uint32(data[len(data)-4:]))
+	i := indexOf(data)
 	if i >= len(all.sent) {
 		w.fail("packets", "", "a packet arrived that was never sent: % x", data)
 		return
@@ -142,8 +159,8 @@ func (p *packets) hasArrived(i int) bool {
 	return !p.sent[i].arrived.IsZero()
 }
 
-// checkPackets is the equation: sent = delivered + dropped for a reason. It comes
-// when every session has ended, so no packet is still held.
+// checkPackets is the equation: sent + second copies = delivered + dropped for a reason.
+// It comes when every session has ended, so no packet is still held.
 func (w *world) checkPackets() {
 	w.collect()
 	lost := &w.packets.lost
@@ -155,10 +172,11 @@ func (w *world) checkPackets() {
 			}
 		}
 	}
-	for _, g := range w.gnbs {
+	for _, g := range w.sites {
 		s := g.State()
 		lost.add("gNB had no such tunnel", s.UnknownTunnel)
 		lost.add(undelivered, s.Undelivered)
+		lost.add("gNB duplicate", s.Eliminated)
 	}
 	for _, u := range w.ues {
 		if !u.inNAS() {
@@ -177,9 +195,17 @@ func (w *world) checkPackets() {
 		dropped += n
 		w.totals.add("packets dropped: "+reason, n)
 	}
+	copies := w.metrics(journal.UPF)["duplicated_packets_total"]
+	for _, n := range w.packets.uplinked.snapshot() {
+		copies += n - 1
+	}
+	if counts := lost.snapshot(); counts["UPF duplicate"]+counts["gNB duplicate"] > copies {
+		w.fail("packets", "", "more were taken for second copies than the %d that were made:\n%s", copies, lost)
+	}
 	w.totals.add("packets sent", sent)
+	w.totals.add("packets copied", copies)
 	w.totals.add("packets delivered", delivered)
-	if surplus := delivered + dropped - sent; surplus < 0 || surplus > doubtful {
-		w.fail("packets", "", "%d were sent, but %d delivered and %d dropped:\n%s", sent, delivered, dropped, lost)
+	if surplus := delivered + dropped - sent - copies; surplus < 0 || surplus > doubtful {
+		w.fail("packets", "", "%d were sent and %d copied, but %d delivered and %d dropped:\n%s", sent, copies, delivered, dropped, lost)
 	}
 }

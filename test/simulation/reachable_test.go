@@ -1,7 +1,7 @@
 package simulation
 
 import (
-	"net/http"
+	"fmt"
 	"slices"
 	"time"
 
@@ -11,7 +11,6 @@ import (
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
-	"github.com/reveille5g/reveille/pkg/sbi"
 )
 
 // A UE in coverage is reachable again.
@@ -39,29 +38,19 @@ func (w *world) checkReachable() {
 		w.speak(u)
 	}
 	w.attachAll()
-	pass(time.Second)
-	sessions, atNEF := 0, 0
-	for _, u := range w.ues {
-		if sessions += u.sessions; u.nidd {
-			atNEF++
-		}
-	}
-	w.wantGauges(journal.AMF, sessions, "sessions")
-	w.wantGauges(journal.SMF, sessions, "sessions")
-	w.wantGauges(journal.UPF, sessions-atNEF, "sessions")
+	w.checkSessions()
 
 	// One missed page does not cost the next.
 	w.releaseAll()
 	for _, u := range w.ues {
-		if s, ok := u.State().Session(1); ok && !u.sleeps {
+		if s := u.sessionsWith(0); len(s) > 0 && !u.sleeps {
 			w.story.tell(u.supi, "misses a page")
 			u.SetPagingAnswer(sim.PagingAnswer{With: sim.AnswerNothing})
-			w.sendDownlink(flow{u, s.IPv4, defaultPort}, 0, 0)
+			w.sendDownlink(flow{u, s[0].IPv4, defaultPort}, 0, 0)
 			pass(w.config.AMF.Paging.Longest() + time.Second)
 			u.SetPagingAnswer(sim.PagingAnswer{})
 			// A stored message may have had it paged again, and a probe would share that page's fate.
-			var status admin.UE
-			if w.must(w.operator.Get(w.t.Context(), journal.AMF, "/admin/ues/"+string(u.supi), &status)); status.Paging != nil {
+			if status := w.describe(u); status.Paging != nil {
 				pass(time.Until(status.Paging.Ends) + time.Second)
 			}
 		}
@@ -69,12 +58,38 @@ func (w *world) checkReachable() {
 	w.probe("after a missed page", func(u *ue) []sim.Session { return u.State().Sessions })
 }
 
-// speak has a UE that is registered exchange its PDU session status with the AMF.
+// checkSessions wants the core to have the UEs' sessions and no other, each with an
+// N4 session in the UPFs of its path and no other.
+func (w *world) checkSessions() {
+	pass(addressLifetime + 5*time.Second) // for what a last move has left
+	sessions, inUPFs := 0, 0
+	for _, u := range w.ues {
+		sessions += len(u.State().Sessions)
+		var atSMF map[identity.SUPI][]admin.Session
+		w.must(w.operator.Get(w.t.Context(), journal.SMF, "/admin/sessions?supi="+string(u.supi), &atSMF))
+		for _, s := range atSMF[u.supi] {
+			if s.Anchor.IsValid() {
+				inUPFs += 1 + len(s.Intermediates)
+			}
+		}
+	}
+	w.wantGauges(journal.AMF, sessions, "sessions")
+	w.wantGauges(journal.SMF, sessions, "sessions")
+	w.wantGauges(journal.UPF, inUPFs, "sessions")
+}
+
+// speak has a UE exchange its PDU session status with the AMF, wherever it is registered.
 func (w *world) speak(u *ue) {
-	if u.State().Registered {
-		w.story.tell(u.supi, "speaks")
-		if _, err := u.ServiceRequest(w.within(patience), nas.ServiceSignalling); err != nil {
-			w.story.tell(u.supi, "is refused: "+err.Error()) // as it is if the core has let it go
+	for _, a := range u.accesses() {
+		w.speakOver(u, a)
+	}
+}
+
+func (w *world) speakOver(u *ue, a *sim.UE) {
+	if t := (turn{w: w, u: u, via: a}); a.State().Registered {
+		t.tell("speaks")
+		if _, err := a.ServiceRequest(w.within(patience), nas.ServiceSignalling); err != nil {
+			t.tell("is refused: %v", err) // as it is if the core has let it go
 		}
 		pass(time.Second)
 	}
@@ -82,8 +97,8 @@ func (w *world) speak(u *ue) {
 
 func (w *world) releaseAll() {
 	for _, u := range w.ues {
-		if u.State().Connected {
-			if err := u.Release(w.within(patience), ngap.CauseRadioNetworkUnspecified); err != nil {
+		for _, a := range u.accesses() {
+			if err := a.Release(w.within(patience), ngap.CauseRadioNetworkUnspecified); err != nil {
 				w.fail("requests", u.supi, "its release on sound links: %v", err)
 			}
 		}
@@ -94,46 +109,66 @@ func (w *world) releaseAll() {
 // keptSessions are a UE's sessions that the AMF has too. The core may have ended
 // the others while the UE could not be told.
 func (w *world) keptSessions(u *ue) []sim.Session {
-	type session struct{ ID identity.PDUSessionID }
-	var status struct{ Sessions []session }
-	if err := w.operator.Get(w.t.Context(), journal.AMF, "/admin/ues/"+string(u.supi), &status); err != nil && sbi.ProblemOf(err).Status != http.StatusNotFound {
-		w.must(err)
-	}
-	return slices.DeleteFunc(u.State().Sessions, func(s sim.Session) bool { return !slices.Contains(status.Sessions, session{s.ID}) })
+	kept := w.describe(u).Sessions
+	return slices.DeleteFunc(u.State().Sessions, func(s sim.Session) bool {
+		return !slices.ContainsFunc(kept, func(k admin.Session) bool { return k.ID == s.ID })
+	})
 }
 
-// probe sends one packet to each session, and each must arrive. Only extended
-// buffering promises that to a UE that sleeps, so without it the UE wakes first.
+// probe is a packet that must arrive.
+type probe struct {
+	u        *ue
+	session  sim.Session
+	packet   int
+	deadline time.Time
+}
+
+// probe sends one packet to each session.
 func (w *world) probe(when string, sessionsOf func(*ue) []sim.Session) {
-	type probe struct {
-		u        *ue
-		session  identity.PDUSessionID
-		packet   int
-		deadline time.Time
-	}
+	const anchorChanges = `anchor_changes_total{mode="2"}`
+	before := w.metrics(journal.SMF)[anchorChanges]
 	var probes []probe
 	for _, u := range w.ues {
 		for _, s := range sessionsOf(u) {
-			if !s.IPv4.IsValid() {
-				continue
+			if s.IPv4.IsValid() {
+				probes = append(probes, w.sendProbe(when, u, s))
 			}
-			limit := wake
-			if u.sleeps && w.config.Network.DNN(s.DNN).Downlink.ExtendedBuffering.Enabled {
-				limit += longestSleep
-			} else if u.sleeps {
-				w.speak(u)
-			}
-			w.story.tell(u.supi, "is probed "+when)
-			probes = append(probes, probe{u, s.ID, w.sendDownlink(flow{u, s.IPv4, defaultPort}, 0, 0), time.Now().Add(limit)})
 		}
 	}
-	w.totals.add("probes", len(probes))
 	for _, p := range probes {
-		for w.collect(); !w.packets.hasArrived(p.packet) && time.Now().Before(p.deadline); w.collect() {
-			pass(2 * time.Second)
+		reached := w.awaitProbe(p)
+		// In SSC mode 2, the wake of a UE that has left its anchor's area ends the
+		// session (TS 23.502 4.2.3.2 step 11). The one in its place must be reached.
+		if s, ok := p.u.State().Session(p.session.ID); !reached && ok && s.SSCMode == 2 && s.IPv4 != p.session.IPv4 && w.metrics(journal.SMF)[anchorChanges] > before {
+			reached = w.awaitProbe(w.sendProbe("at its new anchor", p.u, s))
 		}
-		if !w.packets.hasArrived(p.packet) {
-			w.fail("reachable", p.u.supi, "session %d is not reached %s", p.session, when)
+		if !reached {
+			w.fail("reachable", p.u.supi, "session %d is not reached %s", p.session.ID, when)
 		}
 	}
+}
+
+// sendProbe first wakes a UE that nothing promises to reach. Only extended buffering
+// does so for one that sleeps. Nothing pages on non-3GPP access, so a session there
+// needs the other access, and the UE's leave to move to it.
+func (w *world) sendProbe(when string, u *ue, s sim.Session) probe {
+	limit := wake
+	if u.sleeps && w.config.Network.DNN(s.DNN).Downlink.ExtendedBuffering.Enabled {
+		limit += longestSleep
+	} else if u.sleeps {
+		w.speakOver(u, u.UE)
+	}
+	if s.Non3GPP && (u.pinned(s) || !u.State().Registered) {
+		w.speakOver(u, u.wifi)
+	}
+	w.story.tell(u.supi, fmt.Sprintf("is probed on session %d %s", s.ID, when))
+	w.totals.add("probes", 1)
+	return probe{u, s, w.sendDownlink(flow{u, s.IPv4, defaultPort}, 0, 0), time.Now().Add(limit)}
+}
+
+func (w *world) awaitProbe(p probe) (arrived bool) {
+	for w.collect(); !w.packets.hasArrived(p.packet) && time.Now().Before(p.deadline); w.collect() {
+		pass(2 * time.Second)
+	}
+	return w.packets.hasArrived(p.packet)
 }

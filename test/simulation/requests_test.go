@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/reveille5g/reveille/internal/core"
+	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/memnet"
 	"github.com/reveille5g/reveille/internal/openapitest"
 	"github.com/reveille5g/reveille/pkg/identity"
@@ -60,15 +61,18 @@ func supiIn(e openapitest.Exchange) identity.SUPI {
 	return ""
 }
 
-// name is the function at an address, or else the address.
-func (w *world) name(a netip.Addr) string {
+// party is the function at an address, or else the address.
+func (w *world) party(a netip.Addr) journal.Party {
 	for _, f := range core.Functions(&w.config) {
 		if f.Host.Address == a {
-			return string(f.Type)
+			return f.Party()
 		}
 	}
-	return a.String()
+	return journal.Party(a.String())
 }
+
+// name is the type of that function.
+func (w *world) name(a netip.Addr) string { return string(w.party(a).Type()) }
 
 // transaction is a PFCP request, its retransmissions and their responses.
 type transaction struct {
@@ -121,13 +125,14 @@ func (l *pfcpLog) see(p memnet.Packet) {
 	}
 }
 
-// checkPFCP lets a retransmission have the same response again, and no other.
+// checkPFCP lets a retransmission have the same response again, and no other. Only
+// a silent UPF leaves a request unanswered.
 func (w *world) checkPFCP() {
 	w.n4.mu.Lock()
 	defer w.n4.mu.Unlock()
 	w.totals.add("PFCP requests", len(w.n4.exchanges))
-	for _, e := range w.n4.exchanges {
-		if len(e.responses) == 0 || len(e.responses) > len(e.requests) {
+	for t, e := range w.n4.exchanges {
+		if len(e.responses) == 0 && !w.links.wasSilenced(t) || len(e.responses) > len(e.requests) {
 			w.fail("requests", "", "the %s at %s was sent %d times and answered %d times", e.kind, w.story.at(e.began), len(e.requests), len(e.responses))
 		}
 		for _, response := range e.responses {

@@ -142,7 +142,7 @@ func (t turn) sendOptions() sim.SendOptions {
 		return sim.SendOptions{}
 	}
 	return sim.SendOptions{
-		Release: oneOf(t.dice, 0, 0, nas.NoFurtherData, nas.SingleDownlink), Early: t.percent(25), Exception: t.u.narrowband && t.percent(25),
+		Release: oneOf(t.dice, 0, 0, nas.NoFurtherData, nas.SingleDownlink), Early: t.percent(25), Exception: t.u.radio == narrowband && t.percent(25),
 	}
 }
 

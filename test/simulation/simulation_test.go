@@ -32,13 +32,16 @@ import (
 var (
 	first = flag.Uint64("first", 1, "the first seed")
 	seeds = flag.Uint64("seeds", 50, "how many seeds to run")
+	moves = flag.Bool("moves", false, "make seeds mobile")
 	draw  = flag.Bool("ladder", false, "print the ladder of a seed that passes too")
 )
 
 func TestSimulation(t *testing.T) {
 	var totals tally
+	t.Cleanup(func() { t.Logf("%d seeds in all:\n%s", *seeds, &totals) })
 	for seed := *first; seed < *first+*seeds; seed++ {
 		t.Run(fmt.Sprintf("seed=%d", seed), func(t *testing.T) {
+			t.Parallel()
 			defer func() {
 				if r := recover(); r != nil { // synctest's, for a goroutine that is left
 					t.Errorf("leaks: %v", r)
@@ -50,7 +53,6 @@ func TestSimulation(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) { start(t, seed, &totals).run() })
 		})
 	}
-	t.Logf("%d seeds in all:\n%s", *seeds, &totals)
 }
 
 func (w *world) run() {
@@ -66,8 +68,9 @@ func (w *world) run() {
 	w.checkSBI()
 	w.checkPFCP()
 	w.checkTransfers()
+	w.takeCensus()
 	for _, v := range w.radio.Violations() {
-		w.fail("protocol", v.UE, "the simulator objects: %s", v)
+		w.fail("protocol", v.UE, "the simulator objects, at %s: %s", w.story.at(v.Time), v)
 	}
 }
 

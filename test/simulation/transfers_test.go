@@ -7,6 +7,7 @@ import (
 	"mime"
 	"mime/multipart"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -20,7 +21,8 @@ import (
 )
 
 // Each N1N2MessageTransfer that the AMF accepts ends in its delivery, or in exactly
-// one failure notification. One that it refuses ends in neither.
+// one failure notification, or goes back to its SMF with a change of AMF. One that
+// it refuses ends in none of these.
 
 // n2Log is what the AMF has sent to the RAN, and what the RAN could not deliver.
 type n2Log struct {
@@ -157,7 +159,7 @@ func (w *world) checkTransfers() {
 				w.story.at(t.Request.Time), uri, mayHaveAccepted, delivered, surelyNotified)
 		}
 		for _, t := range attempts {
-			if t.accepted() && len(notifications) == 0 && !w.delivered(t, byURI) {
+			if t.accepted() && len(notifications) == 0 && !w.delivered(t, byURI) && !w.leftToSMF(t, exchanges) {
 				w.fail("transfers", supiIn(t.Exchange), "the one of %s for %s got %s, and neither delivery nor a failure notification",
 					w.story.at(t.Request.Time), uri, t.cause)
 			}
@@ -177,8 +179,7 @@ func (w *world) delivered(t transfer, byURI map[string][]openapitest.Exchange) b
 	// overtakes it. Either must come before the SMF stops waiting, so that a later
 	// wake is not taken for this one.
 	outcomes := w.n2.carrying(t.n2, t.Request.Time)
-	reference := strings.Split(t.failureURI, "/")[5]
-	for _, e := range byURI[w.config.SMF.APIRoot()+nsmf.PDUSession.Path()+"/sm-contexts/"+reference+"/modify"] {
+	for _, e := range byURI[w.contextOf(t)+"/modify"] {
 		if !e.Response.Time.Before(t.Request.Time) || e.Status == 0 {
 			outcomes = append(outcomes, e.Request.Time)
 		}
@@ -189,4 +190,25 @@ func (w *world) delivered(t transfer, byURI map[string][]openapitest.Exchange) b
 		}
 	}
 	return false
+}
+
+// contextOf is the URI of the SM context that an SMF's transfer is from.
+func (w *world) contextOf(t transfer) string {
+	return w.config.SMF.APIRoot() + nsmf.PDUSession.Path() + "/sm-contexts/" + strings.Split(t.failureURI, "/")[5]
+}
+
+// leftToSMF reports whether the AMF gave a transfer's session to another while the
+// transfer could still be waiting, and the SMF has heard from an AMF since. The SMF
+// then asks again for what it still wants (TS 23.502 4.2.3.3 step 5).
+func (w *world) leftToSMF(t transfer, exchanges []openapitest.Exchange) bool {
+	if t.From.Addr() != w.config.SMF.Address {
+		return false
+	}
+	context := w.contextOf(t)
+	given := slices.IndexFunc(exchanges, func(e openapitest.Exchange) bool {
+		waited := e.Response.Time.Sub(t.Response.Time)
+		waiting := waited >= 0 && (waited < w.config.SMF.Timers.Activation || t.cause == namf.WaitingForAsynchronousTransfer)
+		return waiting && e.To == t.To && lastSegment(e.URL.Path) == "transfer" && bytes.Contains(e.Response.Body, []byte(context))
+	})
+	return given >= 0 && slices.ContainsFunc(exchanges[given:], func(e openapitest.Exchange) bool { return strings.HasPrefix(e.URL.String(), context+"/") })
 }

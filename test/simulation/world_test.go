@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -13,6 +14,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/admin"
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/core"
 	"github.com/reveille5g/reveille/internal/journal"
@@ -21,7 +23,6 @@ import (
 	"github.com/reveille5g/reveille/lab/sim"
 	"github.com/reveille5g/reveille/pkg/aka"
 	"github.com/reveille5g/reveille/pkg/identity"
-	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/pkg/sbi"
 	"github.com/reveille5g/reveille/pkg/sms"
 )
@@ -38,6 +39,7 @@ type world struct {
 	totals *tally
 	// messaging gives the seed SMS, Control Plane CIoT and an application.
 	messaging bool
+	terrain
 
 	config   config.File
 	net      *memnet.Network
@@ -47,7 +49,7 @@ type world struct {
 	af       *af
 	sbi      *sbi.Client
 	radio    *sim.Radio
-	gnbs     []*sim.GNB
+	sites    []*site
 	ues      []*ue
 
 	calls    sync.WaitGroup
@@ -63,6 +65,7 @@ type world struct {
 
 type ue struct {
 	*sim.UE
+	wifi *sim.UE // its non-3GPP access, or nil
 	profile
 	supi   identity.SUPI
 	msisdn string
@@ -74,13 +77,14 @@ type ue struct {
 
 func start(t *testing.T, seed uint64, totals *tally) *world {
 	w := &world{t: t, seed: seed, dice: newDice(seed, 0), totals: totals, net: memnet.New()}
-	w.messaging, w.restarts.turn = w.dice.percent(60), make(chan struct{}, 1)
+	w.messaging, w.terrain, w.restarts.turn = w.dice.percent(60), newTerrain(w.dice), make(chan struct{}, 1)
 	w.ledger.ends, w.ledger.reports = map[string][]string{}, map[part][]sms.Status{}
-	w.story.zero, w.story.configuration = time.Now(), configuration(w.dice, w.messaging)
+	w.story.zero, w.story.configuration = time.Now(), configuration(w.dice, w.messaging, w.terrain)
 	w.must(w.config.Parse("simulation.yaml", []byte(w.story.configuration)))
 	w.links, w.traffic = newLinks(w), openapitest.Record(w.net)
 	w.net.Tap(w.n4.see)
 	w.net.Tap(w.n2.see)
+	w.net.Tap(w.packets.see)
 
 	log := slog.New(slog.NewTextHandler(errorLog{w}, &slog.HandlerOptions{Level: slog.LevelError}))
 	host := w.net.Env(application.Addr())
@@ -111,13 +115,23 @@ func start(t *testing.T, seed uint64, totals *tally) *world {
 		time.Sleep(time.Minute) // for connections to wind down
 	})
 	w.must(w.operator.AwaitReady(w.within(time.Minute)))
-	w.addGNBs()
+	w.awaitUPFs()
+	w.addSites()
 	var ues int
 	ues, w.steps = size(w.dice, w.messaging)
 	for range ues {
 		w.addUE()
 	}
 	return w
+}
+
+// awaitUPFs is needed because the SMF is ready with one.
+func (w *world) awaitUPFs() {
+	for deadline := time.Now().Add(time.Minute); w.metrics(journal.SMF)["upfs_associated"] < len(w.config.UPFs()); pass(w.config.SMF.PFCP.Timeout) {
+		if time.Now().After(deadline) {
+			w.t.Fatal("the SMF is not associated with every UPF")
+		}
+	}
 }
 
 // errorLog fails the seed for whatever is written to it.
@@ -128,28 +142,13 @@ func (l errorLog) Write(line []byte) (int, error) {
 	return len(line), nil
 }
 
-func (w *world) addGNBs() {
-	for i, tacs := range cells {
-		c := gnbConfig(w.dice)
-		c.Address, c.AMF = netip.AddrFrom4([4]byte{127, 0, 1, byte(i + 1)}), w.config.AMF.N2.AddrPort()
-		for _, tac := range tacs {
-			area := sim.TrackingArea{TAC: tac}
-			if i >= firstNarrowband {
-				area.RAT, c.RetrieveUEInformation = ngap.RATNBIoT, w.dice.percent(50)
-			}
-			c.Areas = append(c.Areas, area)
-		}
-		g, err := w.radio.AddGNB(c)
-		w.must(err)
-		w.must(g.Connect(w.t.Context()))
-		w.gnbs = append(w.gnbs, g)
-	}
-}
-
 func (w *world) addUE() {
 	u := &ue{profile: ueProfile(w.dice), supi: identity.SUPI(fmt.Sprintf("imsi-99970%010d", len(w.ues)+1)), sessions: oneOf(w.dice, 1, 1, 2)}
 	if u.msisdn = fmt.Sprint(15550100001 + len(w.ues)); w.messaging {
-		u.profile = u.withMessaging(w.dice)
+		u.profile = u.withMessaging(w.dice, w.terrain)
+	}
+	if w.Mobile {
+		u.profile = u.withMobility(w.dice, w.terrain)
 	}
 	w.must(w.subscribe(w.t.Context(), u, w.dice.percent(50)))
 	if u.nidd {
@@ -160,8 +159,10 @@ func (w *world) addUE() {
 	c := u.config
 	c.SUPI, c.Credentials, c.Reregister = u.supi, aka.Credentials{K: k, OPc: opc}, true
 	var err error
-	u.UE, err = w.radio.AddUE(w.gnbs[u.someGNB(w.dice)], c)
-	w.must(err)
+	u.UE, err = w.radio.AddUE(w.someSite(w.dice, u.radio, anywhere).GNB, c)
+	if w.must(err); w.N3IWF && u.radio == broadband {
+		w.addNon3GPP(u)
+	}
 	w.ues = append(w.ues, u)
 	w.story.tell(u.supi, "is "+u.kind)
 }
@@ -170,22 +171,53 @@ func (w *world) subscribe(ctx context.Context, u *ue, voice bool) error {
 	return w.admin(ctx, journal.UDM, http.MethodPut, "/subscribers/"+string(u.supi), u.subscription(voice))
 }
 
-// attach gives a UE what it lacks of its registration and its sessions.
-func (u *ue) attach(ctx context.Context) error {
-	if !u.State().Registered {
-		if err := u.Register(ctx); err != nil {
-			return err
-		}
+func (u *ue) accesses() []*sim.UE {
+	if u.wifi == nil {
+		return []*sim.UE{u.UE}
 	}
-	for i, dnn := range dnns[:u.sessions] {
-		r := sim.SessionRequest{ID: identity.PDUSessionID(i + 1), DNN: dnn}
-		if u.nidd && r.ID == niddSession {
-			r.DNN, r.Type, r.RDS = "nidd", identity.Unstructured, u.rds
-		}
-		if _, has := u.State().Session(r.ID); !has {
-			if _, err := u.EstablishSession(ctx, r); err != nil {
+	return []*sim.UE{u.UE, u.wifi}
+}
+
+// request is for the UE's session with its nth data network, from zero.
+func (u *ue) request(n int) sim.SessionRequest {
+	r := u.requests[n]
+	if r.ID, r.DNN = identity.PDUSessionID(n+1), dnns[n]; u.nidd && r.ID == niddSession {
+		r.DNN, r.Type, r.RDS = "nidd", identity.Unstructured, u.rds
+	}
+	return r
+}
+
+// sessionsWith returns its sessions with that network. In SSC mode 3 there may be
+// two, and their IDs need not be the one that it first asked for.
+func (u *ue) sessionsWith(n int) []sim.Session {
+	return slices.DeleteFunc(u.State().Sessions, func(s sim.Session) bool { return s.DNN != u.request(n).DNN })
+}
+
+// pinned reports whether the UE keeps a session from following a page to 3GPP access.
+func (u *ue) pinned(s sim.Session) bool { return u.requests[slices.Index(dnns[:], s.DNN)].Pinned }
+
+// attach gives a UE what it lacks of its registrations and its sessions.
+func (u *ue) attach(ctx context.Context) error {
+	for _, a := range u.accesses() {
+		if !a.State().Registered {
+			if err := a.Register(ctx); err != nil {
 				return err
 			}
+		}
+	}
+	for n := range u.sessions {
+		if len(u.sessionsWith(n)) > 0 {
+			continue
+		}
+		r, via := u.request(n), u.UE
+		if _, taken := u.State().Session(r.ID); taken {
+			r.ID = 0
+		}
+		if u.wifi != nil && u.prefersWiFi[n] {
+			via = u.wifi
+		}
+		if _, err := via.EstablishSession(ctx, r); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -224,22 +256,37 @@ func (w *world) admin(ctx context.Context, nf journal.Party, method, path, body 
 	return err
 }
 
+// describe returns what a UE's AMF knows of it, which may be nothing.
+func (w *world) describe(u *ue) (status admin.UE) {
+	if err := w.operator.Get(w.t.Context(), w.amfOf(u), "/admin/ues/"+string(u.supi), &status); err != nil && sbi.ProblemOf(err).Status != http.StatusNotFound {
+		w.must(err)
+	}
+	return status
+}
+
 // metrics is a function's series, by names such as `pagings_total{outcome="answered"}`.
 type metrics map[string]int
 
+// metrics adds up those of all the functions of a type.
 func (w *world) metrics(nf journal.Party) metrics {
+	m := metrics{}
+	for _, instance := range core.Parties(&w.config, nf) {
+		w.scrape(instance, m)
+	}
+	return m
+}
+
+func (w *world) scrape(nf journal.Party, m metrics) {
 	text, err := w.operator.Do(w.t.Context(), nf, http.MethodGet, "/metrics", "")
 	w.must(err)
-	m := metrics{}
 	for line := range strings.Lines(string(text)) {
-		if series, ok := strings.CutPrefix(line, "reveille_"+strings.ToLower(string(nf))+"_"); ok {
+		if series, ok := strings.CutPrefix(line, "reveille_"+strings.ToLower(string(nf.Type()))+"_"); ok {
 			space := strings.LastIndexByte(series, ' ')
 			value, err := strconv.ParseFloat(strings.TrimSpace(series[space:]), 64)
 			w.must(err)
-			m[series[:space]] = int(value)
+			m[series[:space]] += int(value)
 		}
 	}
-	return m
 }
 
 // sum adds up the series of one metric.
