@@ -5,13 +5,16 @@ import (
 	"testing"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/memnet"
 	"github.com/reveille5g/reveille/lab/sim"
 	"github.com/reveille5g/reveille/pkg/gtpu"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
+	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/pkg/qos"
+	"github.com/reveille5g/reveille/pkg/sbi"
 )
 
 // A session's path of UPFs follows its UE: TS 23.502 4.2.3.2 steps 5 to 22, and 4.9.1.
@@ -308,6 +311,32 @@ func TestHandoverWaitsForTheBufferOfTheMoveBefore(t *testing.T) {
 	})
 }
 
+func TestPathSwitchStandsInForALostSetupResponse(t *testing.T) {
+	inRegions(t, regions, func(c *country) {
+		u, s := c.idleIn(east)
+		u.showUp()
+		dropNGAP[*ngap.PDUSessionResourceSetupResponse](c.gnbIn[east], 1)
+		u.downlink(s.IPv4, 9, 100)
+		equal(c.world, "active at the gNB and the SMF", []bool{u.session(s).Active, u.atSMF(s).Active}, []bool{true, false})
+		u.handOver(c.gnbIn[west], west, sim.Handover{})
+		equal(c.world, "packets", u.State().Received, 100)
+		c.wantServedIn(west, u, s)
+	})
+}
+
+func TestFlowThatAHandoversTargetRejectsIsRemoved(t *testing.T) {
+	eachHandover(t, regions, func(w *world, how sim.Handover) {
+		c := w.country()
+		u := c.arrive(east, sim.UEConfig{}, withVoice)
+		s := u.establish(sim.SessionRequest{})
+		c.gnbIn[west].Refuse(sim.Refusal{Flows: []qos.QFI{2}})
+		u.handOver(c.gnbIn[west], west, how)
+		u.await("lost the flow", hasFlows(1))
+		equal(w, "QFI", u.qfiOf(s, 6000), 1)
+		c.wantServedIn(west, u, s)
+	})
+}
+
 func TestResumeElsewhereMovesThePathAndItsBuffer(t *testing.T) {
 	eachMove(t, func(t *testing.T, from, to identity.TAC) {
 		inRegions(t, regions+"amf: {user_plane_ciot: true}", func(c *country) {
@@ -332,6 +361,12 @@ func TestLADNSessionIsNotActivatedOrHandedOverOutside(t *testing.T) {
 		equal(c.world, "active", u.session(s).Active, false)
 		c.wantMetric(c.upfAt(eastUPF), "dropped_packets_total", 5)
 		c.wantN4Sessions(centreUPF, eastUPF)
+	})
+	run(t, withLADN("release"), func(w *world) { // an AMF that does not say where the UE is
+		u, _ := w.sleeping()
+		_, cause := w.post(w.smContext()+"/modify", sbi.JSON, `{"upCnxState":"ACTIVATING"}`)
+		equal(w, "cause", cause, nsmf.OutOfLADNServiceArea)
+		u.await("lost its session", noSessions)
 	})
 	eachHandover(t, withRegions(inTheEast+"}, {name: ims, ipv4: 10.46.0.0/16", intermediate), func(w *world, how sim.Handover) {
 		c := w.country()

@@ -84,6 +84,20 @@ func TestSSCMode2BreaksBeforeItMakes(t *testing.T) {
 	})
 }
 
+func TestSSCMode2IsNotActivatedWhereItsAnchorIsToChange(t *testing.T) {
+	inRegions(t, twoAnchors, func(c *country) {
+		u, old := c.inMode(sim.SessionRequest{SSCMode: 2})
+		u.goIdle()
+		c.move(u, west)
+		u.downlink(old.IPv4, 9, 10)
+		u.forget()
+		u.wantReachable(u.awaitAnchorInTheWest())
+		c.wantJournal("the SMF did not update", "PDU_SESSION_ANCHOR_CHANGE")
+		c.wantRelocations("inserted", 0)
+		c.wantMetric(journal.UPF, `dropped_packets_total{reason="session_ended"}`, 10)
+	})
+}
+
 func TestSSCMode3MakesBeforeItBreaks(t *testing.T) {
 	eachWayWest(t, func(c *country, goWest func(*ue, sim.Session)) {
 		u, old := c.inMode(sim.SessionRequest{SSCMode: 3, KeepReplaced: true})

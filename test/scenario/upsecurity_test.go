@@ -1,11 +1,16 @@
 package scenario
 
 import (
+	"net/http"
 	"testing"
 
+	"github.com/reveille5g/reveille/internal/api"
+	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/lab/sim"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
+	"github.com/reveille5g/reveille/pkg/qos"
+	"github.com/reveille5g/reveille/pkg/sbi"
 )
 
 // User Plane Security Enforcement: TS 23.501 5.10.3.
@@ -77,5 +82,53 @@ func TestSessionDoesNotFollowAHandoverToARANThatLacksItsProtection(t *testing.T)
 		u.forget()
 		u.wantReachable(other)
 		w.wantSessions(1)
+	})
+}
+
+func TestUEThatCannotProtectAtFullRateIsRejected(t *testing.T) {
+	run(t, withDNN(integrityRequired+", full_rate_integrity: true"), func(w *world) {
+		w.attached()
+		const at64Kbps = "\x2e\x01\x01\xc1\x00\x00"
+		create := string(w.exchanges(http.MethodPost, "/sm-contexts")[0].Request.JSON())
+		status, _ := w.post(w.config.SMF.APIRoot()+"/nsmf-pdusession/v1/sm-contexts", related, multipartOf(create, "nas", "application/vnd.3gpp.5gnas", at64Kbps))
+		equal(w, "status", status, http.StatusForbidden)
+		w.wantJournal("Establishment Reject", "#82")
+	})
+}
+
+// switchAsAMF gives the SMF a Path Switch Request Transfer, and returns its acknowledgement.
+func (w *world) switchAsAMF(t *ngap.PathSwitchRequestTransfer) (ack ngap.PathSwitchAcknowledgeTransfer, err error) {
+	w.Helper()
+	transfer, err := ngap.MarshalTransfer(t)
+	w.must(err)
+	reply, err := nsmf.UpdateSMContext(w.ctx, w.sbi, w.smContext(), nsmf.Update{
+		ToBeSwitched: true, Messages: nsmf.Messages{N2Type: api.PathSwitchRequest, N2: sbi.NGAP(transfer)},
+	})
+	if err == nil {
+		w.must(ngap.ParseTransfer(reply.N2.Data, &ack))
+	}
+	return ack, err
+}
+
+// TS 33.501 6.6.1.
+func TestPathSwitchIsHeldToTheSessionsSecurityPolicy(t *testing.T) {
+	run(t, withDNN(integrityRequired), func(w *world) {
+		u, s := w.attached()
+		target := &ngap.UserPlaneSecurity{Indication: s.Security, Result: s.Protection}
+		request := &ngap.PathSwitchRequestTransfer{Downlink: ngap.Tunnel{FTEID: s.Downlink}, Accepted: []qos.QFI{1}, Security: target}
+		ack, err := w.switchAsAMF(request)
+		w.must(err)
+		equal(w, "for a target that has the policy", ack.Security, ngap.SecurityIndication{})
+
+		target.Indication.Integrity, target.Result.Integrity = ngap.ProtectionPreferred, false
+		ack, err = w.switchAsAMF(request)
+		w.must(err)
+		equal(w, "for one that was given a weaker", ack.Security, s.Security)
+
+		target.Indication = s.Security
+		_, err = w.switchAsAMF(request)
+		equal(w, "for one that does not keep to it", sbi.ProblemOf(err).Cause, nsmf.N2SMError)
+		u.await("lost its session", noSessions)
+		w.wantSessions(0)
 	})
 }
