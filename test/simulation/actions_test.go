@@ -71,6 +71,7 @@ func (w *world) storm() {
 		if w.dice.percent(25) {
 			u = oneOf(w.dice, w.ues...)
 		}
+		w.countSessions(u)
 		t := w.turnOf(u)
 		if s := u.State(); len(s.Sessions) < u.sessions && t.percent(40) {
 			t.attach()

@@ -189,7 +189,7 @@ func (l *links) gtpuFate(p *path, m memnet.Packet) memnet.Fate {
 		what := fmt.Sprint("GTP-U message ", h.Type)
 		if h.Type == gtpu.TypeGPDU {
 			what = fmt.Sprint("packet ", indexOf(payload))
-			l.w.packets.lost.add("lost on a link", 1)
+			l.w.packets.loseOnLink(h, payload)
 		}
 		l.w.story.tell("", fmt.Sprintf("lost: %s from %s to %s", what, l.w.party(m.From.Addr()), l.w.party(m.To.Addr())))
 		return memnet.Fate{Drop: true}

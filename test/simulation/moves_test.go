@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/reveille5g/reveille/lab/sim"
@@ -19,7 +20,7 @@ var mobileActions = []action{
 	{22, turn.moveWhileSought},
 	{40, turn.handOver},
 	{9, turn.goInactive},
-	{14, turn.suspend},
+	{18, turn.suspend},
 	{5, turn.upsetUPF},
 }
 
@@ -85,11 +86,24 @@ func (t turn) moveWhileSought() {
 	to := t.w.someSite(t.dice, t.u.radio, func(s *site) bool { return s != from && (s.amf != from.amf) == abroad })
 	t.moveTo(to, func() {
 		if to.amf != from.amf && to.amf == amfIn(t.u.State().GUTI) {
-			for _, what := range slices.Compact(pending) {
-				t.w.totals.add("AMF changes with a request pending: "+what, 1)
+			for _, what := range pending {
+				t.w.totals.add("AMF changes with "+t.u.serviceOf(what)+" pending", 1)
 			}
 		}
 	})
+}
+
+// serviceOf tells what a request is for by the AMF's name for it.
+func (u *ue) serviceOf(request string) string {
+	switch {
+	case u.nidd && request == fmt.Sprint("data of session ", niddSession):
+		return "NIDD"
+	case strings.HasPrefix(request, "data of "):
+		return "data"
+	case request == "an SMS":
+		return request
+	}
+	return "another request"
 }
 
 // handOver mostly does so under traffic. NB-IoT and the control plane have no handover.
@@ -101,6 +115,7 @@ func (t turn) handOver() {
 	to := t.w.someSite(t.dice, broadband, t.w.siteOf(t.activate().Location).neighbours)
 	if t.percent(70) {
 		t.next().stream()
+		t.next().uplinkData()
 		t.pause()
 	}
 	how := sim.Handover{NoForwarding: t.percent(10), Interruption: oneOf(t.dice, time.Millisecond, 20*time.Millisecond, 200*time.Millisecond)}
@@ -111,17 +126,24 @@ func (t turn) handOver() {
 		held, how.HoldAt = t.upTo(time.Second), oneOf(t.dice, sim.Requested, sim.Commanded, sim.Departed)
 		how.Meanwhile = func() { time.Sleep(held) }
 	}
-	switch t.IntN(12) {
+	partial := ""
+	switch t.IntN(15) {
 	case 0, 1:
 		how.CancelAt = oneOf(t.dice, sim.Requested, sim.Commanded)
 	case 2:
 		how.Lost = true
 	case 3:
 		t.refuse(to, sim.Refusal{Handover: true, Silent: t.percent(25)})
-	case 4:
-		t.refuse(to, sim.Refusal{Sessions: nas.SessionsOf(t.session().ID)})
-	case 5:
-		t.refuse(to, sim.Refusal{Flows: []qos.QFI{oneOf[qos.QFI](t.dice, 1, 2, 2, 2, 3)}})
+	case 4, 5:
+		s := t.session()
+		if t.refuse(to, sim.Refusal{Sessions: nas.SessionsOf(s.ID)}); s.Active && !s.Non3GPP {
+			partial = "without a session"
+		}
+	case 6, 7:
+		s, qfi := t.session(), oneOf[qos.QFI](t.dice, 1, 2, 2, 2, 3)
+		if t.refuse(to, sim.Refusal{Flows: []qos.QFI{qfi}}); s.Active && !s.Non3GPP && int(qfi) <= len(s.Flows) {
+			partial = "without a flow"
+		}
 	}
 	tac := oneOf(t.dice, to.tacs...)
 	what := fmt.Sprintf("is handed over to %s, TAC %d, by %s, with forwarding %t, held at stage %d for %s, cancelled at stage %d, lost %t",
@@ -130,7 +152,9 @@ func (t turn) handOver() {
 		err := t.u.Handover(ctx, to.GNB, tac, how)
 		switch _, refused := errors.AsType[*sim.FailureError](err); {
 		case err == nil:
-			t.w.totals.add("handovers: "+kind, 1)
+			if t.w.totals.add("handovers: "+kind, 1); partial != "" {
+				t.w.totals.add("handovers: "+partial, 1)
+			}
 		case refused:
 			t.w.totals.add("handovers: refused", 1)
 		case errors.Is(err, sim.ErrCancelled):
@@ -180,7 +204,11 @@ func (t turn) rest(state string, rests func(sim.State) bool) {
 			ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 			defer cancel()
 			if s, err := t.u.Wait(ctx, func(s sim.State) bool { return s.Resumes > before.Resumes }); err == nil {
-				t.w.totals.add(fmt.Sprintf("resumes from %s, at another gNB: %t", state, t.w.siteOf(s.Location) != from), 1)
+				where := "another"
+				if t.w.siteOf(s.Location) == from {
+					where = "the same"
+				}
+				t.w.totals.add(fmt.Sprintf("resumes from %s, at %s gNB", state, where), 1)
 			}
 			return nil
 		})

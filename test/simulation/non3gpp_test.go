@@ -14,7 +14,7 @@ import (
 var non3GPPActions = []action{
 	{20, turn.moveSession},
 	{12, turn.seekOnOneAccess},
-	{4, overNon3GPP(turn.leaveCoverage)},
+	{4, overNon3GPP(turn.loseNon3GPP)},
 	{3, overNon3GPP(turn.releaseByRAN)},
 	{1, overNon3GPP(turn.loseRadio)},
 	{2, overNon3GPP(turn.serviceRequest)},
@@ -67,7 +67,7 @@ func overNon3GPP(do func(turn)) func(turn) {
 
 // moveSession brings a session to the access that it is not on.
 func (t turn) moveSession() {
-	s := t.session()
+	s, to := t.session(), "3GPP access"
 	move := func(t turn) {
 		if t.percent(50) {
 			t.next().stream()
@@ -76,13 +76,13 @@ func (t turn) moveSession() {
 		t.call(fmt.Sprintf("takes session %d over", s.ID), func(ctx context.Context) error {
 			_, err := t.via.MoveSession(ctx, s.ID)
 			if err == nil {
-				t.w.totals.add(fmt.Sprintf("sessions moved by the UE, to 3GPP access: %t", s.Non3GPP), 1)
+				t.w.totals.add("sessions moved by the UE to "+to, 1)
 			}
 			return err
 		})
 	}
 	if !s.Non3GPP {
-		move = overNon3GPP(move)
+		move, to = overNon3GPP(move), "non-3GPP access"
 	}
 	move(t)
 }
@@ -102,6 +102,15 @@ func (t turn) seekOnOneAccess() {
 		idle(t.next())
 	}
 	t.seek()
+}
+
+// loseNon3GPP ends with the Service Request of a UE that is back (TS 23.502 4.12.4.1).
+func (t turn) loseNon3GPP() {
+	t.during("leaves coverage", oneOf(t.dice, time.Second, 15*time.Second), func() { t.via.SetCoverage(false) }, func() {
+		if t.via.SetCoverage(true); t.await(func(s sim.State) bool { return s.Connected }).Connected {
+			t.w.totals.add("returns to non-3GPP access", 1)
+		}
+	})
 }
 
 func (t turn) ignoreNotifications() {

@@ -50,10 +50,12 @@ type course struct {
 type packets struct {
 	mu     sync.Mutex
 	sent   []packet
-	latest map[course]int // the index of the last that arrived
+	latest map[course]int // the index of the newest that has arrived
 	lost   tally          // by reason
 	// uplinked is how often a gNB has sent each on N3.
 	uplinked tally
+	// halved has the packets of redundant flows of which a link has lost a copy.
+	halved tally
 }
 
 func indexOf(packet []byte) int { return int(binary.BigEndian.Uint32(packet[len(packet)-4:])) }
@@ -65,6 +67,12 @@ func (p *packets) see(m memnet.Packet) {
 	}
 	if h, payload, _ := gtpu.Parse(m.Data); h.Type == gtpu.TypeGPDU && h.Container.Direction == gtpu.Uplink {
 		p.uplinked.add(strconv.Itoa(indexOf(payload)), 1)
+	}
+}
+
+func (p *packets) loseOnLink(h gtpu.Header, packet []byte) {
+	if p.lost.add("lost on a link", 1); h.Container.HasSequence {
+		p.halved.add(strconv.Itoa(indexOf(packet)), 1)
 	}
 }
 
@@ -126,6 +134,9 @@ func (w *world) collect() {
 
 // arrived judges a packet at a UE, or with none at the data network. On N3 the
 // uplink's order is the RAN's to keep, since it may go through one gNB and then another.
+//
+// Of two redundant tunnels, the first copy to come is passed on, and nothing waits
+// for a gap (TS 23.501 5.33.2.2). So a packet that has lost a copy may be late.
 func (w *world) arrived(at *ue, data []byte, when time.Time) {
 	all := &w.packets
 	all.mu.Lock()
@@ -144,13 +155,13 @@ func (w *world) arrived(at *ue, data []byte, when time.Time) {
 		w.fail("packets", p.ue.supi, "%s for the second time", name())
 	case p.uplink != (at == nil) || !p.uplink && at != p.ue:
 		w.fail("packets", p.ue.supi, "%s in the wrong place", name())
-	case (!p.uplink || p.ue.inNAS()) && i < all.latest[p.course]:
+	case (!p.uplink || p.ue.inNAS()) && i < all.latest[p.course] && all.halved.snapshot()[strconv.Itoa(i)] == 0:
 		w.fail("packets", p.ue.supi, "%s out of order, after packet %d", name(), all.latest[p.course])
 	}
 	if p.arrived = when; all.latest == nil {
 		all.latest = map[course]int{}
 	}
-	all.latest[p.course] = i
+	all.latest[p.course] = max(i, all.latest[p.course])
 }
 
 func (p *packets) hasArrived(i int) bool {

@@ -124,7 +124,7 @@ func continuity(d dice, t terrain) string {
 	if !t.Mobile {
 		return ""
 	}
-	redundancy := oneOf(d, "none", "none", "none", "none", "tunnels", "upfs")
+	redundancy := oneOf(d, "none", "none", "none", "none", "none", "tunnels", "upfs", "upfs")
 	return strings.Join([]string{
 		"redundancy: " + redundancy, fmt.Sprint("urllc: ", redundancy != "none"), fmt.Sprint("always_on: ", d.percent(20)),
 		"no_upf: " + oneOf(d, "keep", "keep", "reestablish", "release"), fmt.Sprint("address_lifetime: ", addressLifetime),
@@ -185,7 +185,7 @@ func (p profile) withMobility(d dice, t terrain) profile {
 	if p.inNAS() {
 		return p
 	}
-	if p.config.CIoT.UserPlane = d.percent(60); p.config.CIoT.UserPlane && d.percent(15) {
+	if p.config.CIoT.UserPlane = d.percent(75); p.config.CIoT.UserPlane && d.percent(15) {
 		p.radio = narrowband
 	}
 	p.kind += fmt.Sprintf(", with User Plane CIoT %t, NB-IoT %t", p.config.CIoT.UserPlane, p.radio == narrowband)

@@ -132,7 +132,11 @@ func (w *world) checkPFCP() {
 	defer w.n4.mu.Unlock()
 	w.totals.add("PFCP requests", len(w.n4.exchanges))
 	for t, e := range w.n4.exchanges {
-		if len(e.responses) == 0 && !w.links.wasSilenced(t) || len(e.responses) > len(e.requests) {
+		silenced := w.links.wasSilenced(t)
+		if silenced {
+			w.totals.add("PFCP requests met with silence", 1)
+		}
+		if len(e.responses) == 0 && !silenced || len(e.responses) > len(e.requests) {
 			w.fail("requests", "", "the %s at %s was sent %d times and answered %d times", e.kind, w.story.at(e.began), len(e.requests), len(e.responses))
 		}
 		for _, response := range e.responses {

@@ -29,16 +29,23 @@ import (
 	"testing/synctest"
 )
 
+const defaultSeeds = 50
+
 var (
 	first = flag.Uint64("first", 1, "the first seed")
-	seeds = flag.Uint64("seeds", 50, "how many seeds to run")
+	seeds = flag.Uint64("seeds", defaultSeeds, "how many seeds to run")
 	moves = flag.Bool("moves", false, "make seeds mobile")
 	draw  = flag.Bool("ladder", false, "print the ladder of a seed that passes too")
 )
 
 func TestSimulation(t *testing.T) {
 	var totals tally
-	t.Cleanup(func() { t.Logf("%d seeds in all:\n%s", *seeds, &totals) })
+	t.Cleanup(func() {
+		t.Logf("%d seeds in all:\n%s", *seeds, &totals)
+		if *moves && *first == 1 && totals.snapshot()["seeds"] >= defaultSeeds {
+			checkCensus(t, &totals)
+		}
+	})
 	for seed := *first; seed < *first+*seeds; seed++ {
 		t.Run(fmt.Sprintf("seed=%d", seed), func(t *testing.T) {
 			t.Parallel()

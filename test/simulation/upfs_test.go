@@ -80,14 +80,14 @@ func (l *links) refuses(m memnet.Packet, t transaction) bool {
 	return refusal != nil
 }
 
-func (i *infirmary) refusalOf(m memnet.Packet) []byte {
+func (l *links) refusalOf(m memnet.Packet) []byte {
 	request, sequence, _ := pfcp.Unmarshal(m.Data)
-	refuse, result := i.ailments[m.To.Addr()] == refusing, pfcp.Result{Cause: pfcp.CauseNoResources}
+	refuse, result := l.ailments[m.To.Addr()] == refusing, pfcp.Result{Cause: pfcp.CauseNoResources}
 	var response pfcp.Message
 	switch r := request.(type) {
 	case *pfcp.SessionEstablishmentRequest:
-		refuse = refuse && !i.established[r.CPFSEID.SEID]
-		i.established[r.CPFSEID.SEID] = !refuse
+		refuse = refuse && !l.established[r.CPFSEID.SEID]
+		l.established[r.CPFSEID.SEID] = !refuse
 		response = &pfcp.SessionEstablishmentResponse{SEID: r.CPFSEID.SEID, NodeID: pfcp.NodeID{Addr: m.To.Addr()}, Result: result}
 	case *pfcp.SessionModificationRequest:
 		response = &pfcp.SessionModificationResponse{Result: result}
@@ -95,6 +95,7 @@ func (i *infirmary) refusalOf(m memnet.Packet) []byte {
 	if !refuse || response == nil {
 		return nil
 	}
+	l.w.totals.add("PFCP requests refused", 1)
 	datagram, _ := pfcp.Marshal(response, sequence) // cannot fail
 	return datagram
 }
