@@ -130,6 +130,28 @@ func TestAnchorThatDoesNotSwitchCostsTheSession(t *testing.T) {
 	})
 }
 
+func TestSilentAnchorHoldsUpOnlyItsAddress(t *testing.T) {
+	inRegions(t, twoAnchors, func(c *country) {
+		u, _ := c.activeIn(centre)
+		c.net.SetFault(func(p memnet.Packet) memnet.Fate {
+			m, _ := pfcpIn(p)
+			_, modification := m.(*pfcp.SessionModificationRequest)
+			_, deletion := m.(*pfcp.SessionDeletionRequest)
+			return memnet.Fate{Drop: (modification || deletion) && p.To.Addr() == centreUPF}
+		})
+		u.goIdle()
+		c.move(u, west)
+		c.pass(time.Minute)
+		u.wantReachable(u.awaitAnchorInTheWest())
+		equal(c.world, "updates that the SMF left unanswered", len(c.told("deadline exceeded")), 0)
+		c.wantMetric(journal.SMF, "addresses", 2)
+		c.net.SetFault(nil)
+		c.wantN4Sessions(westUPF)
+		c.wantMetric(journal.SMF, "addresses", 1)
+		c.wantSessions(1)
+	})
+}
+
 func TestOldUPFThatDoesNotForwardCostsOnlyItsBuffer(t *testing.T) {
 	for _, to := range []identity.TAC{west, centre} {
 		inRegions(t, regions, func(c *country) {

@@ -98,6 +98,27 @@ func TestSSCMode2IsNotActivatedWhereItsAnchorIsToChange(t *testing.T) {
 	})
 }
 
+func TestSSCMode2ChangesItsAccessBeforeItsAnchor(t *testing.T) {
+	inRegions(t, twoAnchors, func(c *country) {
+		u := c.arrive(west, sim.UEConfig{}, everyMode)
+		wifi, err := u.AddAccess(c.addGNB(sim.GNBConfig{N3IWF: true}, centre))
+		c.must(err)
+		c.must(wifi.Register(c.ctx))
+		old, err := wifi.EstablishSession(c.ctx, sim.SessionRequest{SSCMode: 2})
+		c.must(err)
+		c.settle()
+		c.must(wifi.Release(c.ctx, 0))
+		wifi.SetCoverage(false)
+		u.goIdle()
+		c.slowLinks(netip.Addr{})
+		u.downlink(old.IPv4, 9, 10)
+		u.wantDelivered()
+		s := u.awaitAnchorInTheWest()
+		equal(c.world, "on non-3GPP access", s.Non3GPP, false)
+		u.wantReachable(s)
+	})
+}
+
 func TestSSCMode3MakesBeforeItBreaks(t *testing.T) {
 	eachWayWest(t, func(c *country, goWest func(*ue, sim.Session)) {
 		u, old := c.inMode(sim.SessionRequest{SSCMode: 3, KeepReplaced: true})

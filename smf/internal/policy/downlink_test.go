@@ -127,6 +127,7 @@ func TestEachAnswerOfTheAMFIsUnderstood(t *testing.T) {
 		{Refusal(errors.New("connection reset")), {Reason: AMFSilent}},
 		{Notified(namf.UENotResponding), {Reason: NoResponse}},
 		{Notified(namf.PagingRejected), {Reason: PagingRejected}},
+		{Notified(namf.Superseded), {Reason: TemporarilyRejected}},
 		{Notified(namf.UENotReachableForSession), {Reason: NotForSession}},
 		{Notified(namf.ANNotResponding), {Reason: OtherFailure}},
 	} {

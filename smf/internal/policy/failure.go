@@ -82,6 +82,8 @@ func Notified(cause namf.TransferCause) Failure {
 		return Failure{Reason: PagingRejected}
 	case namf.UENotReachableForSession:
 		return Failure{Reason: NotForSession}
+	case namf.Superseded:
+		return Failure{Reason: TemporarilyRejected}
 	}
 	return Failure{Reason: OtherFailure}
 }

@@ -92,8 +92,9 @@ func (s *Session) requestActivation(t transfer, failed func(failure)) {
 	s.transfer(t, failed)
 }
 
-// activateForUE is 4.2.3.2 steps 4 to 11.
-func (s *Session) activateForUE(a answer) {
+// activateForUE is 4.2.3.2 steps 4 to 11. A session that is changing its access keeps
+// its anchor until it has, or the UE would establish it again on the old one.
+func (s *Session) activateForUE(changingAccess bool, a answer) {
 	refuse := func(cause sbi.Cause, why string) {
 		s.failed("4.2.3.2 step 5b", "activation refused", why)
 		a.refuse(http.StatusForbidden, cause, why, nsmf.Messages{})
@@ -103,7 +104,7 @@ func (s *Session) activateForUE(a answer) {
 		refuse(nsmf.OutOfLADNServiceArea, explain(policy.OutOfLADN))
 	case s.phase != established:
 		a.refuse(http.StatusForbidden, nsmf.SubscriptionDenied, "the session is being released", nsmf.Messages{})
-	case s.SSC == 2 && s.hasBetterAnchor():
+	case s.SSC == 2 && !changingAccess && s.hasBetterAnchor():
 		refuse(nsmf.AnchorChange, leftAnchor)
 		s.setUP(nsmf.Deactivated, n4.Tunnels{}) // the RAN has nothing to release
 		s.changeAnchor()

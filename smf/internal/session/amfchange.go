@@ -1,9 +1,11 @@
 package session
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/smf/internal/n4"
 )
@@ -16,10 +18,24 @@ const newAMFPatience = 30 * time.Second
 
 // amfState is what the SMF has left with the AMF.
 type amfState struct {
-	// waiting are the transfers for which it is paging, or that it has stored.
+	// tenure moves on with each AMF that takes the UE over, even one that had it before.
+	tenure mailbox.Generation
+	// waiting are the transfers for which it is paging, or that it has stored. Data
+	// in NAS is not among them: it is repeated only if the AMF gives it back.
 	waiting []pending
 	// unknown runs from a 404, which may only mean that another AMF has the UE.
 	unknown mailbox.Timer
+}
+
+// noteAMF reports whether an update comes from an AMF that has taken the UE over.
+func (s *Session) noteAMF(u *nsmf.Update) (changed bool) {
+	amf, uri := cmp.Or(u.AMF, s.AMF), cmp.Or(u.StatusURI, s.StatusURI)
+	if changed = u.AMF != "" && (amf != s.AMF || uri != s.StatusURI); changed {
+		s.atAMF.tenure.Next()
+	}
+	s.AMF, s.StatusURI = amf, uri
+	s.atAMF.unknown.Stop()
+	return changed
 }
 
 // pruneWaiting forgets the transfers that have served their purpose.
@@ -37,9 +53,6 @@ func (s *Session) amfChanged() {
 	s.resubscribe(&s.ladn.watch)
 	if s.standingRequest() != nil && !s.ControlPlane {
 		s.requestForData(note)
-	}
-	if s.handing != nil {
-		s.handing.grace.Stop()
 	}
 	s.pruneWaiting()
 	waiting := s.atAMF.waiting

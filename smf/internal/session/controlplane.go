@@ -22,24 +22,32 @@ import (
 // handing is the packet that the AMF has been given. There is one at a time, so
 // that none overtakes another that has to be sent again.
 type handing struct {
-	done            func(*failure)
+	clause string
+	packet []byte
+	demand policy.Demand
+	done   func(*failure)
+
+	attempt         mailbox.Generation // moves on when an AMF gives the packet back
+	presumed        bool               // delivered, although the RAN may yet give it back
 	deadline, grace mailbox.Timer
 }
 
 // sendInNAS calls done once: with nil when the packet has gone to the RAN, and
 // otherwise with why it has not. After policy.AMFSilent, it may have.
 func (s *Session) sendInNAS(clause string, packet []byte, demand policy.Demand, done func(*failure)) {
-	var presumed bool // delivered, although the RAN may yet give it back
-	h := &handing{done: func(f *failure) {
-		presumed = f == nil
-		done(f)
-	}}
+	h := &handing{clause: clause, packet: packet, demand: demand, done: done}
 	s.handing = h
 	h.deadline.Start(s.box, s.smf.config.SMF.Timers.Activation, func() {
 		s.handed(h, &failure{Failure: policy.Failure{Reason: policy.AMFSilent}, why: "smf.timers.activation expired"})
 	})
+	s.hand(h, "")
+}
+
+func (s *Session) hand(h *handing, note string) {
+	h.attempt.Next()
+	h.grace.Stop()
 	s.transfer(transfer{
-		clause: clause, why: fmt.Sprintf("%d octets of data", len(packet)), packet: packet, data: &demand,
+		clause: h.clause, why: fmt.Sprintf("%d octets of data%s", len(h.packet), note), packet: h.packet, data: &h.demand,
 		obsolete: func() bool { return s.handing != h },
 		accepted: func(cause namf.TransferCause) {
 			if cause == namf.TransferInitiated {
@@ -52,21 +60,26 @@ func (s *Session) sendInNAS(clause string, packet []byte, demand policy.Demand, 
 			s.confirm(h)
 		},
 	}, func(f failure) {
-		if presumed {
+		switch {
+		case h.presumed:
 			s.failed("4.24.2 step 7c", "downlink data lost", "its failure was notified late: "+f.why)
 			if !s.endsAtNEF() { // whose packets the SMF does not count
 				s.smf.budget.Drop(buffer.Discarded, 1)
 			}
+		case f.superseded() && s.handing == h:
+			s.hand(h, ", which the old AMF has given back")
+		default:
+			s.handed(h, &f)
 		}
-		s.handed(h, &f)
 	})
 }
 
 // confirm finds out when a packet for which the AMF is paging has gone.
 func (s *Session) confirm(h *handing) {
+	attempt := h.attempt
 	s.enableReachability("4.24.2 step 2h", "to learn when the data has gone", func(f *failure) {
 		switch {
-		case s.handing != h:
+		case s.handing != h || h.attempt != attempt:
 		case f == nil:
 			s.handed(h, nil)
 		default: // a notification of the packet's own failure would say more
@@ -90,7 +103,7 @@ func (s *Session) handed(h *handing, f *failure) {
 		s.smf.metrics.nasPackets.WithLabelValues("downlink").Inc()
 	}
 	done := h.done
-	h.done = nil // it holds the packet, and h is remembered with its transfer
+	h.done, h.packet, h.presumed = nil, nil, f == nil // h is remembered with its transfer
 	if done(f); f == nil {
 		s.activeInNAS()
 	}
@@ -101,14 +114,13 @@ func (s *Session) stopHanding() {
 		h.deadline.Stop()
 		h.grace.Stop()
 		s.handing = nil
-		s.pruneWaiting()
 	}
 }
 
 // enableReachability is Namf_MT_EnableUEReachability. It stays off the session's
 // line to the AMF, which it would hold up for as long as the paging lasts.
 func (s *Session) enableReachability(clause, why string, then func(*failure)) {
-	amf, instance, supi, patience := s.amfFor(namf.MT), s.AMF, s.SUPI, s.smf.config.SMF.Timers.Activation
+	amf, tenure, supi, patience := s.amfFor(namf.MT), s.atAMF.tenure, s.SUPI, s.smf.config.SMF.Timers.Activation
 	request := namf.EnableReachability{Reachability: namf.Reachable, ExtendedBuffering: s.canExtend()}
 	s.sent(s.amfParty(), clause, "Namf_MT_EnableUEReachability", why)
 	mailbox.Call(s.box, func(ctx context.Context) (api.None, error) {
@@ -119,7 +131,7 @@ func (s *Session) enableReachability(clause, why string, then func(*failure)) {
 		switch {
 		case s.phase != established:
 		case sbi.ProblemOf(err).Status == http.StatusNotFound: // another AMF may have the UE
-			if instance == s.AMF {
+			if tenure == s.atAMF.tenure {
 				s.unknownToAMF()
 			}
 			then(&failure{Failure: policy.Failure{Reason: policy.TemporarilyRejected}, why: "the AMF: " + err.Error()})

@@ -23,6 +23,10 @@ type n4State struct {
 	dropBuffered bool
 	muted        bool // notifications are off for a moment
 	draining     bool // some of the SMF's buffer has been sent
+	// deleting says that the anchor may still have the session's address. For as
+	// long as deletion runs, a successor waits for that.
+	deleting bool
+	deletion mailbox.Timer
 }
 
 func (s *Session) handling() policy.Handling {
@@ -67,7 +71,6 @@ func (s *Session) advanceN4() {
 	}
 	if s.phase >= releasing && len(s.Path) > 0 {
 		s.deleteN4()
-		return
 	}
 	n := &s.n4
 	n.served, n.waiting = append(n.served, n.waiting...), nil
@@ -156,7 +159,8 @@ func (s *Session) whenN4IsIdle() {
 	s.cleanUp()
 }
 
-// deleteN4 is TS 23.502 4.3.4.2 step 2.
+// deleteN4 is TS 23.502 4.3.4.2 step 2. No peer's request waits for its end, which
+// a silent anchor puts off for as long as its association lasts.
 func (s *Session) deleteN4() {
 	for _, h := range s.Path[1:] {
 		s.drop(h, "4.3.4.2 step 2a")
@@ -165,10 +169,15 @@ func (s *Session) deleteN4() {
 	anchor := s.anchor().Session
 	s.Path = nil
 	s.sent(s.smf.party(anchor.UPF), "4.3.4.2 step 2a", "Session Deletion Request", "")
-	callN4(s, func() (n4.Last, error) { return anchor.Delete(), nil }, func(last n4.Last, _ error) {
+	s.n4.deleting = true
+	s.n4.deletion.Start(s.box, statusPatience, s.cleanUp)
+	mailbox.Call(s.box, func(context.Context) (n4.Last, error) { return anchor.Delete(), nil }, func(last n4.Last, _ error) {
+		s.n4.deleting = false
+		s.n4.deletion.Stop()
 		s.account(last.Usage)
 		s.rateStatusReported(smalldata.StatusFromPFCP(last.RateStatus))
 		s.freeAddresses()
+		s.cleanUp()
 	})
 }
 

@@ -14,7 +14,7 @@ import (
 type postponed struct {
 	guard   mailbox.Timer
 	waiting []pending
-	// heard moves on with each such message, which may overtake a rejection.
+	// heard moves on with each such message, and each report that the UE is there, which may overtake a rejection.
 	heard mailbox.Generation
 }
 
@@ -25,7 +25,7 @@ type pending struct {
 }
 
 func (s *Session) isWanted(p pending) bool {
-	return s.transfers[p.serial] != nil && (p.obsolete == nil || !p.obsolete())
+	return s.transfers[p.serial].failed != nil && (p.obsolete == nil || !p.obsolete())
 }
 
 // postpone starts the guard timer.

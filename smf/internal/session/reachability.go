@@ -119,6 +119,7 @@ func (s *Session) watchReachability() {
 func (s *Session) reachabilityReported(r namf.Report) {
 	switch {
 	case slices.ContainsFunc(r.Connectivity, func(c namf.CMInfo) bool { return c.State == namf.CMConnected }):
+		s.postponed.heard.Next()
 		// A UE that would not have its session on one access is no nearer for connecting there.
 		if s.reach.Pause.Reason != policy.NotForSession || s.Access != identity.AccessNon3GPP {
 			s.signOfUE("it has connected")
@@ -128,6 +129,7 @@ func (s *Session) reachabilityReported(r namf.Report) {
 		}
 	case r.Type != namf.ReachabilityEvent:
 	case r.Reachability == namf.Reachable:
+		s.postponed.heard.Next()
 		s.reachable("the AMF reports it")
 	case r.Reachability == namf.RegulatoryOnly:
 		s.regulatoryOnly()

@@ -184,7 +184,7 @@ func (s *Session) afterLastWord(then func()) {
 }
 
 // supersede ends a session whose ID the UE has used again, and calls next when
-// nothing of it is left (TS 23.502 4.3.2.2.1 step 3).
+// nothing of it is left but in a silent anchor (TS 23.502 4.3.2.2.1 step 3).
 func (s *Session) supersede(next func()) {
 	s.successors = append(s.successors, next)
 	s.end(byAMF, "the UE has established another with its ID")
@@ -195,12 +195,14 @@ func (s *Session) supersede(next func()) {
 // the UDM have answered what they were asked.
 func (s *Session) cleanUp() {
 	switch {
-	case s.phase != ended || s.n4.busy || len(s.Path) > 0 || s.udm.Len() > 0 || s.nef.line.Len() > 0 || s.rateState.untold:
+	case s.phase != ended || s.n4.busy || len(s.Path) > 0 || s.n4.deletion.Running() || s.udm.Len() > 0 || s.nef.line.Len() > 0 || s.rateState.untold:
 	case s.WatchURI != "" || s.KnownToUDM:
 		s.leaveUDM()
 	default:
-		s.freeAddresses()
-		s.smf.remove(s)
+		if !s.n4.deleting {
+			s.freeAddresses()
+			s.smf.remove(s)
+		}
 		for _, next := range s.successors {
 			next()
 		}

@@ -110,8 +110,8 @@ type Session struct {
 	nef          nefState
 	rateState    rateState
 	unstructured atomic.Bool // Type, for the reader of N4-u
-	// transfers are those whose failure the AMF may still report.
-	transfers  map[uint32]func(failure)
+
+	transfers  map[uint32]outstanding
 	lastSerial uint32
 	postponed  postponed
 	atAMF      amfState

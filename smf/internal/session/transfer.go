@@ -68,20 +68,29 @@ type failure struct {
 	why      string
 }
 
+// outstanding is a transfer whose failure the AMF may still report.
+type outstanding struct {
+	failed   func(failure)
+	isPacket bool
+}
+
+// superseded reports whether an AMF has given a transfer back because the UE has left it.
+func (f failure) superseded() bool { return f.notified && f.Reason == policy.TemporarilyRejected }
+
 // transfer is Namf_Communication_N1N2MessageTransfer. It calls failed at most
 // once: if the AMF refuses, or reports later that the UE was not reached.
 func (s *Session) transfer(t transfer, failed func(failure)) {
 	s.lastSerial++
 	if s.transfers == nil {
-		s.transfers = map[uint32]func(failure){}
+		s.transfers = map[uint32]outstanding{}
 	}
-	s.transfers[s.lastSerial] = failed
-	maps.DeleteFunc(s.transfers, func(serial uint32, _ func(failure)) bool { return s.lastSerial-serial >= rememberedTransfers })
+	s.transfers[s.lastSerial] = outstanding{failed, t.packet != nil}
+	maps.DeleteFunc(s.transfers, func(serial uint32, _ outstanding) bool { return s.lastSerial-serial >= rememberedTransfers })
 	s.invoke(pending{t, s.lastSerial}, "")
 }
 
 func (s *Session) invoke(p pending, note string) {
-	body, supi, heard, instance := s.transferBody(p.transfer, p.serial), s.SUPI, s.postponed.heard, s.AMF
+	body, supi, heard, tenure := s.transferBody(p.transfer, p.serial), s.SUPI, s.postponed.heard, s.atAMF.tenure
 	var amf api.Peer = unlessForgotten{s.amfFor(namf.Communication), &s.forgotten}
 	if p.data == nil { // data has its own retries, behind which a higher priority need not queue
 		// The AMF sets a session up once, and a UE takes a repeated command in its stride.
@@ -91,18 +100,18 @@ func (s *Session) invoke(p pending, note string) {
 	mailbox.Send(s.box, &s.amf, func(ctx context.Context) (namf.TransferResult, error) {
 		return namf.N1N2MessageTransfer(ctx, amf, supi, body)
 	}, func(result namf.TransferResult, err error) {
-		waits := err == nil && (result.Cause == namf.AttemptingToReachUE || result.Cause == namf.WaitingForAsynchronousTransfer)
+		waits := err == nil && p.packet == nil && (result.Cause == namf.AttemptingToReachUE || result.Cause == namf.WaitingForAsynchronousTransfer)
 		unknown := sbi.ProblemOf(err).Status == http.StatusNotFound
-		if unknown && instance == s.AMF {
+		if unknown && tenure == s.atAMF.tenure {
 			s.unknownToAMF()
 		}
-		if waits && instance == s.AMF {
+		if waits && tenure == s.atAMF.tenure {
 			s.atAMF.waiting = append(s.atAMF.waiting, p)
 			s.pruneWaiting()
 		}
 		switch {
 		case !s.isWanted(p):
-		case instance != s.AMF && (waits || unknown):
+		case tenure != s.atAMF.tenure && (waits || unknown):
 			s.invoke(p, ", again towards the new AMF")
 		case unknown:
 			s.postponed.waiting = append(s.postponed.waiting, p)
@@ -193,8 +202,9 @@ func (s *Session) areaOfValidity() *namf.AreaOfValidity {
 }
 
 func (s *Session) transferFailed(serial uint32, f failure) {
-	if failed := s.transfers[serial]; failed != nil {
+	// Whatever else the old AMF has dropped is repeated when the new one is heard.
+	if o, found := s.transfers[serial]; found && (o.isPacket || !f.superseded()) {
 		delete(s.transfers, serial)
-		failed(f)
+		o.failed(f)
 	}
 }

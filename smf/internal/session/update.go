@@ -1,7 +1,6 @@
 package session
 
 import (
-	"cmp"
 	"net/http"
 
 	"github.com/reveille5g/reveille/internal/api"
@@ -33,9 +32,7 @@ func (s *Session) update(u *nsmf.Update, a answer) {
 		s.updateException(u.Exception, func() { s.update(&rest, a) })
 		return
 	}
-	newAMF := u.AMF != "" && u.AMF != s.AMF
-	s.AMF, s.StatusURI = cmp.Or(u.AMF, s.AMF), cmp.Or(u.StatusURI, s.StatusURI)
-	s.atAMF.unknown.Stop()
+	newAMF := s.noteAMF(u)
 	s.locate(u.Location)
 	s.notePresence(u)
 	if showsUE(u) {
@@ -128,7 +125,7 @@ func (s *Session) route(u *nsmf.Update, a answer) {
 	case u.N1 != nil:
 		s.fromUE(u.N1.Data, a)
 	case u.UPState == nsmf.Activating:
-		s.activateForUE(a)
+		s.activateForUE(u.AccessMayChange, a)
 	default:
 		a.empty()
 	}
