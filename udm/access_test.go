@@ -111,13 +111,18 @@ func TestSMFsAreToldWhenTheOldAMFCannotBe(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			runRegistered(t, func(l *lab, _ *standIn) {
 				l.call("PUT", sessions+"/1", withCallback(1, "smf"), "201")
-				l.call("PUT", sessions+"/2", withCallback(2, "smf"), "201")
+				retried := c.refusal == http.StatusServiceUnavailable // which leaves time to make a session anew
+				if retried {
+					l.call("PUT", sessions+"/2", withCallback(2, "smf"), "201")
+				}
 				if c.non3GPPAt != 0 {
 					l.call("PUT", otherAccess, amf(c.non3GPPAt, noVoice), "201")
 				}
 				l.refuse("amf1", c.refusal)
 				l.call("PUT", amfAccess, c.registration, "200")
-				l.call("PUT", sessions+"/2", withCallback(2, "anew"), "200")
+				if retried {
+					l.call("PUT", sessions+"/2", withCallback(2, "anew"), "200")
+				}
 				time.Sleep(time.Minute)
 				l.expectHeard("smf", c.want...)
 				l.expectHeard("anew")

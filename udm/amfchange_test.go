@@ -2,6 +2,7 @@ package udm_test
 
 import (
 	"fmt"
+	"net/http"
 	"strings"
 	"testing"
 	"time"
@@ -109,5 +110,15 @@ func TestAChangeOfAMFIsOneSignOfLife(t *testing.T) {
 			l.Errorf("heard %s", heard)
 		}
 		next.expect(untilIdle)
+	})
+}
+
+func TestAnOldAMFThatHasLetGoAlreadyIsNoFailure(t *testing.T) {
+	runRegistered(t, func(l *lab, _ *standIn) {
+		l.refuse("amf1", http.StatusNotFound)
+		l.call("PUT", amfAccess, amf(2), "200")
+		time.Sleep(time.Minute)
+		l.expectMetric("notifications_total", "obsolete", 1)
+		l.expectMetric("notifications_total", "failed", 0)
 	})
 }

@@ -34,6 +34,8 @@ type Notice struct {
 	Body     any
 	// Obsolete, if not nil, is asked before each further attempt.
 	Obsolete func(context.Context) bool
+	// MayBeGone says that the consumer may have dropped the UE by itself, so that 404 is no failure.
+	MayBeGone bool
 	// Failed, if not nil, runs after the last attempt has failed.
 	Failed func(context.Context)
 
@@ -108,6 +110,10 @@ func (n *Notifier) deliver(ctx context.Context, notice Notice) {
 		_, err := api.Call(ctx, n.client, http.MethodPost, string(notice.Callback), notice.Body)
 		if err == nil {
 			n.results.WithLabelValues("delivered").Inc()
+			return
+		}
+		if notice.MayBeGone && sbi.ProblemOf(err).Status == http.StatusNotFound {
+			n.results.WithLabelValues("obsolete").Inc()
 			return
 		}
 		if attempt == attempts || !api.MayPass(err) {

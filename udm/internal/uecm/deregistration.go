@@ -34,6 +34,7 @@ func (s onAccess) deregister(before, after *udr.UE) {
 	notice := notify.Notice{
 		SUPI: before.SUPI, Callback: old.DeregistrationURI, Body: nudm.Deregistration{Reason: reason, Access: s.access},
 		To: s.peers.Party(nnrf.Query{Type: nnrf.AMF, Instance: old.AMF}), Clause: clause, What: "Nudm_UECM_DeregistrationNotification", Why: string(reason),
+		MayBeGone: reason == nudm.UERegistrationAreaChange, // at step 10
 		// A late notice must not throw out a UE that has come back to that AMF.
 		Obsolete: func(ctx context.Context) bool {
 			u, err := s.repository.Read(ctx, before.SUPI)
