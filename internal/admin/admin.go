@@ -25,6 +25,7 @@ type GNB struct {
 	Name    string         `json:"name"`
 	Address netip.AddrPort `json:"address"`
 	TACs    []uint32       `json:"tacs"`
+	AMF     string         `json:"amf,omitzero"` // as in UE
 }
 
 // Echo is what came of a ping.

@@ -25,6 +25,7 @@ const (
 type UE struct {
 	SUPI   identity.SUPI `json:"supi"`
 	State  State         `json:"state"`
+	AMF    string        `json:"amf,omitzero"` // from the management API, if there are several
 	GUTI   string        `json:"guti"`
 	PEI    identity.PEI  `json:"pei,omitzero"`
 	TAC    uint32        `json:"tac"`

@@ -87,7 +87,7 @@ func createPrivate(path string) (*os.File, error) {
 func wanted(s manage.Status) []netip.Prefix {
 	hosts := []netip.Addr{s.Network.N2.Addr(), s.Network.N3}
 	for _, f := range s.Functions {
-		hosts = append(hosts, f.Operations.Addr())
+		hosts = append(hosts, f.Operations.Addr(), cmp.Or(f.N2.Addr(), f.N3, f.Operations.Addr()))
 	}
 	all := s.Network.Pools
 	for _, a := range hosts {

@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -34,19 +35,18 @@ func statusCommand() *cobra.Command {
 }
 
 func (p printer) printStatus(s manage.Status) {
-	health := map[journal.Party]manage.Health{}
-	for _, f := range s.Functions {
-		health[f.Name] = f.Health
+	heard := func(nf journal.Party) bool {
+		return slices.ContainsFunc(s.Functions, func(f manage.Function) bool { return f.Name.Type() == nf && f.Health != manage.Down })
 	}
-	heard := func(nf journal.Party) bool { return health[nf] != "" && health[nf] != manage.Down }
 
 	n := s.Network
 	network := fmt.Sprintf("PLMN %s, TAC %s, slice %s, DNN %s.", n.PLMN, join(n.TACs), join(n.Slices), join(n.DNNs))
-	if health[journal.AMF] != "" {
-		network += fmt.Sprintf(" N2 is %s.", n.N2)
+	n2, n3 := s.Endpoints()
+	if len(n2) > 0 {
+		network += fmt.Sprintf(" N2 is %s.", join(n2))
 	}
-	if health[journal.UPF] != "" {
-		network += fmt.Sprintf(" N3 is %s.", n.N3)
+	if len(n3) > 0 {
+		network += fmt.Sprintf(" N3 is %s.", join(n3))
 	}
 	p.say("%s\n", network)
 
@@ -65,11 +65,11 @@ func (p printer) printStatus(s manage.Status) {
 	} else if len(s.GNBs) == 0 {
 		p.say("No gNB is connected.")
 	} else {
-		rows = [][]string{{"NODE", "NAME", "ADDRESS", "TAC"}}
+		rows = [][]string{{"NODE", "NAME", "ADDRESS", "TAC", "AMF"}}
 		for _, g := range s.GNBs {
-			rows = append(rows, []string{g.ID, g.Name, g.Address.String(), join(g.TACs)})
+			rows = append(rows, []string{g.ID, g.Name, g.Address.String(), join(g.TACs), g.AMF})
 		}
-		p.table(rows...)
+		p.table(trimmed(rows)...)
 	}
 
 	// A count that no function has given is left out: it is not 0.

@@ -72,6 +72,7 @@ func (p printer) printJournal(lines *bufio.Reader, onGap func(why string)) error
 			continue
 		}
 		e.What, e.Why = printable(e.What), printable(e.Why)
+		e.From, e.To = journal.Party(printable(string(e.From))), journal.Party(printable(string(e.To))) // a gNB names itself
 		if batch = append(batch, e); lines.Buffered() == 0 {
 			fmt.Fprint(p.out, live.Draw(batch))
 			batch = nil

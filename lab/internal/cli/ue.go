@@ -100,15 +100,15 @@ func ueListCommand(r *remote) *cobra.Command {
 }
 
 func (p printer) printUEs(ues []admin.UE) {
-	rows := [][]string{{"SUPI", "STATE", "NODE", "TAC", "SAVING", "ADDRESSES", "BUFFERED"}}
+	rows := [][]string{{"SUPI", "STATE", "NODE", "TAC", "SAVING", "ADDRESSES", "BUFFERED", "AMF"}}
 	for _, u := range ues {
 		var addresses []string
 		for _, s := range u.Sessions {
 			addresses = append(addresses, addressesOf(s)...)
 		}
-		rows = append(rows, []string{string(u.SUPI), stateOf(u), u.GNB, fmt.Sprint(u.TAC), savingOf(u.PowerSaving), join(addresses), bufferedOf(u.Sessions...)})
+		rows = append(rows, []string{string(u.SUPI), stateOf(u), u.GNB, fmt.Sprint(u.TAC), savingOf(u.PowerSaving), join(addresses), bufferedOf(u.Sessions...), u.AMF})
 	}
-	p.table(rows...)
+	p.table(trimmed(rows)...)
 }
 
 // bufferedOf counts the packets that wait, or is "?" if some cannot be counted.
@@ -124,10 +124,46 @@ func bufferedOf(sessions ...admin.Session) string {
 }
 
 func stateOf(u admin.UE) string {
-	if u.Paging != nil {
-		return string(u.State) + ", paged"
+	w := u.Non3GPP
+	return join(append([]string{string(u.State)}, those(
+		fact{u.RRCInactive, "RRC inactive"}, fact{u.Suspended, "suspended"}, fact{u.Paging != nil, "paged"},
+		fact{w != nil && w.Only, "non-3GPP only"}, fact{w != nil && !w.Only && w.Connected, "on non-3GPP"},
+	)...))
+}
+
+type fact struct {
+	holds bool
+	text  string
+}
+
+// those lists the facts that hold.
+func those(facts ...fact) (texts []string) {
+	for _, f := range facts {
+		if f.holds {
+			texts = append(texts, f.text)
+		}
 	}
-	return string(u.State)
+	return texts
+}
+
+func non3GPPOf(w *admin.Non3GPP) string {
+	switch {
+	case w == nil:
+		return ""
+	case !w.Connected:
+		return "idle"
+	}
+	return join(those(fact{true, "connected"}, fact{true, w.N3IWF}, fact{w.Address.IsValid(), "from " + w.Address.String()}))
+}
+
+// pathOf lists a session's UPFs, from the RAN to the data network.
+func pathOf(s admin.Session) string {
+	if !s.Anchor.IsValid() {
+		return ""
+	} else if len(s.Intermediates) == 0 {
+		return s.Anchor.String()
+	}
+	return join(s.Intermediates) + " > " + s.Anchor.String()
 }
 
 func savingOf(p admin.PowerSaving) string {
@@ -177,6 +213,8 @@ func (p printer) printUE(u admin.UE) {
 		{"Registers", when(u.Registers)},
 		{"Power saving", savingOf(u.PowerSaving)},
 		{"Location", fmt.Sprintf("%s, TAC %d, %s", u.GNB, u.TAC, u.RAT)},
+		{"Non-3GPP", non3GPPOf(u.Non3GPP)},
+		{"AMF", u.AMF},
 		{"5G-GUTI", u.GUTI},
 		{"PEI", string(u.PEI)},
 		{"Slices", join(u.Slices)},
@@ -188,15 +226,18 @@ func (p printer) printUE(u admin.UE) {
 		p.say("It has no PDU session.")
 		return
 	}
-	rows := [][]string{{"SESSION", "DNN", "SLICE", "TYPE", "ADDRESSES", "USER PLANE", "FLOWS", "BUFFERED"}}
+	rows := [][]string{{"SESSION", "DNN", "SLICE", "TYPE", "ADDRESSES", "USER PLANE", "FLOWS", "BUFFERED", "UPFS", "NOTES"}}
 	for _, s := range u.Sessions {
 		plane := map[bool]string{true: "active", false: "inactive"}[s.Active]
 		if s.ControlPlane {
 			plane = "none: data in NAS"
+		} else if s.Suspended {
+			plane = "suspended"
 		}
-		rows = append(rows, []string{fmt.Sprint(s.ID), string(s.DNN), s.Slice, s.Type, join(addressesOf(s)), plane, fmt.Sprint(len(s.Flows)), bufferedOf(s)})
+		notes := those(fact{s.Access == "non-3gpp", "non-3GPP"}, fact{s.SSCMode > 1, fmt.Sprint("SSC mode ", s.SSCMode)}, fact{s.AlwaysOn, "always on"}, fact{s.Redundant, "redundant"})
+		rows = append(rows, []string{fmt.Sprint(s.ID), string(s.DNN), s.Slice, s.Type, join(addressesOf(s)), plane, fmt.Sprint(len(s.Flows)), bufferedOf(s), pathOf(s), strings.Join(notes, ", ")})
 	}
-	p.table(rows...)
+	p.table(trimmed(rows)...)
 }
 
 func uePingCommand(r *remote) *cobra.Command {

@@ -125,9 +125,13 @@ func announce(w io.Writer, c *config.File, lab bool) {
 	if lab {
 		who = "  To try it with the lab subscriber:  reveille sim\n"
 	}
+	var n2 []string
+	for _, a := range c.AMFs() {
+		n2 = append(n2, a.N2.AddrPort().String())
+	}
 	fmt.Fprintf(w, "Reveille is ready: a gNB can connect to %s, with PLMN %s, TAC %d and slice %s.\n%s"+
 		"  To make a UE idle:                  reveille ue release %s\n%s",
-		c.AMF.N2.AddrPort(), c.Network.PLMN, c.Network.Areas[0].TACs[0], c.Network.Areas[0].Slices[0], who, supi, watch)
+		strings.Join(n2, " or "), c.Network.PLMN, c.Network.Areas[0].TACs[0], c.Network.Areas[0].Slices[0], who, supi, watch)
 }
 
 // embargo keeps the word that scripts wait for out of the log until it is true,

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/admin"
 	"github.com/reveille5g/reveille/internal/advice"
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/journal"
@@ -86,7 +87,7 @@ func (c Core) isOn(h Host) bool {
 
 // runsOn reports whether the core has a function, at an address of the host.
 func (c Core) runsOn(h Host, name journal.Party) bool {
-	return slices.ContainsFunc(c.Status.Functions, func(f manage.Function) bool { return f.Name == name && h.Has(f.Operations.Addr()) })
+	return slices.ContainsFunc(c.Status.Functions, func(f manage.Function) bool { return f.Name.Type() == name && h.Has(f.Operations.Addr()) })
 }
 
 func (r *Report) core(c Core) {
@@ -111,14 +112,20 @@ func (r *Report) running(c Core) {
 		}
 	}
 	r.otherwise("core", "every function is ready")
-	if !slices.ContainsFunc(s.Functions, func(f manage.Function) bool { return f.Name == journal.AMF && f.Health != manage.Down }) {
+	if !slices.ContainsFunc(s.Functions, func(f manage.Function) bool { return f.Name.Type() == journal.AMF && f.Health != manage.Down }) {
 		return
 	}
 	if n := s.Network; len(s.GNBs) == 0 {
 		r.add("gNB", Warning, fmt.Sprintf("point one at %s, with PLMN %s, a TAC of %v and a slice of %v, or run `reveille sim`", n.N2, n.PLMN, n.TACs, n.Slices), "none is connected")
 	}
+	for _, f := range s.Functions {
+		served := slices.ContainsFunc(s.GNBs, func(g admin.GNB) bool { return g.AMF == "" || g.AMF == string(f.Name) })
+		if f.N2.IsValid() && f.Health != manage.Down && len(s.GNBs) > 0 && !served {
+			r.add("gNB", Warning, fmt.Sprintf("point one at %s", f.N2), "none is connected to the %s", f.Name)
+		}
+	}
 	r.otherwise("gNB", "%d connected", len(s.GNBs))
-	wentIdle := func(e journal.Entry) bool { return e.NF == journal.AMF && e.What == "idle" }
+	wentIdle := func(e journal.Entry) bool { return e.NF.Type() == journal.AMF && e.What == "idle" }
 	if n := s.Counts; n.Connected > 0 && n.Connected >= n.Registered && !slices.ContainsFunc(c.Entries, wentIdle) {
 		r.add("idle", Warning, advice.Idle, "every UE is connected, and none has been idle")
 	}
@@ -138,7 +145,7 @@ func (r *Report) faults(c Core) {
 	for _, e := range slices.Backward(c.Entries) {
 		key, age := [2]string{e.What, e.Why}, max(0, c.Now.Sub(e.Time))
 		if e.What == advice.MTUTooLarge { // it is told at the start, and holds until the next
-			if slices.ContainsFunc(r.Checks, func(k Check) bool { return k.Name == e.What }) {
+			if r.has(e.What) {
 				continue
 			}
 		} else if age > recent {

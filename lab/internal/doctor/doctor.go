@@ -35,14 +35,21 @@ type Report struct {
 }
 
 func (r *Report) add(name string, level Level, fix, format string, args ...any) {
-	r.Checks = append(r.Checks, Check{name, level, fmt.Sprintf(format, args...), fix})
+	// Several instances may find the same of their host.
+	if c := (Check{name, level, fmt.Sprintf(format, args...), fix}); !slices.Contains(r.Checks, c) {
+		r.Checks = append(r.Checks, c)
+	}
 }
 
 // otherwise passes a check that has found nothing.
 func (r *Report) otherwise(name, format string, args ...any) {
-	if !slices.ContainsFunc(r.Checks, func(c Check) bool { return c.Name == name }) {
+	if !r.has(name) {
 		r.add(name, OK, "", format, args...)
 	}
+}
+
+func (r *Report) has(name string) bool {
+	return slices.ContainsFunc(r.Checks, func(c Check) bool { return c.Name == name })
 }
 
 // Patient is all that is examined.

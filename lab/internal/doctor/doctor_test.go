@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/admin"
 	"github.com/reveille5g/reveille/internal/advice"
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/core"
@@ -39,27 +40,43 @@ func runAt(p *Patient, amf string) {
 
 func TestExamine(t *testing.T) {
 	const nat, outside = "upf: {nat: true}\n", "amf: {n2: {address: 192.0.2.1}}\n"
+	const east = "instances: [{name: east, upf: {address: 127.0.0.8, intermediate: true, "
 	for name, c := range map[string]struct {
 		yaml   string
 		change func(*Patient)
 		want   string // once
 		ok     bool
 	}{
-		"a fault in the file":  {"network: {mtu: 1}", nil, "configuration failure test.yaml", false},
-		"forwarding off":       {"", nil, "warning forwarding is off", true},
-		"NAT off":              {"", func(p *Patient) { p.Host.Forwards4, p.Host.Forwards6 = true, true }, "warning NAT is off", true},
-		"NAT on":               {nat, nil, "forwarding and NAT ok", true},
-		"a dropping chain":     {nat, func(p *Patient) { p.Host.Dropping = []string{"FORWARD"} }, "FORWARD drops", true},
-		"an MTU too large":     {"network: {mtu: 1453}\nupf: {n3: 192.0.2.1}", nil, "set network.mtu to 1452", true},
-		"the largest MTU":      {"network: {mtu: 1452}\nupf: {n3: 192.0.2.1}", nil, "MTU ok", true},
-		"no TUN device":        {"", func(p *Patient) { p.Host.TUN = os.ErrNotExist }, "modprobe tun", false},
-		"no capability":        {"", func(p *Patient) { p.Host.NetAdmin = false }, "takes CAP_NET_ADMIN", false},
-		"no SCTP of any kind":  {"", func(p *Patient) { p.Host.KernelSCTP, p.Host.NetRaw = false, false }, "CAP_NET_RAW", false},
-		"no kernel SCTP":       {"", func(p *Patient) { p.Host.KernelSCTP = false }, "UERANSIM cannot run", true},
-		"N3 on loopback":       {outside, nil, "set upf.n3", true},
-		"sample keys":          {outside + "udm: {subscribers: [{imsi: " + core.LabSUPI + ", k: " + core.LabK + ", opc: " + core.LabOPc + "}]}", nil, "public sample K", true},
-		"an SD like a decimal": {"network: {slices: [{sst: 1, sd: 0x10}]}", nil, "or 0x00000a here", true},
-		"a foreign address":    {"upf: {n3: 192.0.2.2}", nil, "upf.n3 is 192.0.2.2, which this host lacks", false},
+		"a fault in the file":           {"network: {mtu: 1}", nil, "configuration failure test.yaml", false},
+		"forwarding off":                {"", nil, "warning forwarding is off", true},
+		"NAT off":                       {"", func(p *Patient) { p.Host.Forwards4, p.Host.Forwards6 = true, true }, "warning NAT is off", true},
+		"NAT on":                        {nat, nil, "forwarding and NAT ok", true},
+		"a dropping chain":              {nat, func(p *Patient) { p.Host.Dropping = []string{"FORWARD"} }, "FORWARD drops", true},
+		"an MTU too large":              {"network: {mtu: 1453}\nupf: {n3: 192.0.2.1}", nil, "set network.mtu to 1452", true},
+		"the largest MTU":               {"network: {mtu: 1452}\nupf: {n3: 192.0.2.1}", nil, "MTU ok", true},
+		"no TUN device":                 {"", func(p *Patient) { p.Host.TUN = os.ErrNotExist }, "modprobe tun", false},
+		"no capability":                 {"", func(p *Patient) { p.Host.NetAdmin = false }, "takes CAP_NET_ADMIN", false},
+		"no SCTP of any kind":           {"", func(p *Patient) { p.Host.KernelSCTP, p.Host.NetRaw = false, false }, "CAP_NET_RAW", false},
+		"no kernel SCTP":                {"", func(p *Patient) { p.Host.KernelSCTP = false }, "UERANSIM cannot run", true},
+		"N3 on loopback":                {outside, nil, "set upf.n3", true},
+		"sample keys":                   {outside + "udm: {subscribers: [{imsi: " + core.LabSUPI + ", k: " + core.LabK + ", opc: " + core.LabOPc + "}]}", nil, "public sample K", true},
+		"an SD like a decimal":          {"network: {slices: [{sst: 1, sd: 0x10}]}", nil, "or 0x00000a here", true},
+		"a foreign address":             {"upf: {n3: 192.0.2.2}", nil, "upf.n3 is 192.0.2.2, which this host lacks", false},
+		"an instance's foreign address": {east + "n3: 192.0.2.2}}]", nil, "instances[0].upf.n3 is 192.0.2.2, which this host lacks", false},
+		"an instance's N3 on loopback":  {outside + "upf: {n3: 192.0.2.1}\n" + east + "}}]", nil, "set instances[0].upf.n3", true},
+		"an instance's SCTP":            {"instances: [{name: b, amf: {address: 127.0.0.6, id: {pointer: 1}, n2: {sctp: kernel}}}]", func(p *Patient) { p.Host.KernelSCTP = false }, "set instances[0].amf.n2.sctp", false},
+		"an instance's port in use": {east + "}}]", func(p *Patient) {
+			p.Host.Bind = func(string, netip.AddrPort) error { return syscall.EADDRINUSE }
+		}, "udp 127.0.0.8:2152 is in use", false},
+		"an intermediate UPF alone": {"functions: [upf]\nupf: {intermediate: true}", func(p *Patient) { p.Host.TUN = os.ErrNotExist }, "MTU ok", true},
+		"a second anchor's route": {"instances: [{name: b, upf: {address: 127.0.0.8, pools: [10.45.1.0/24]}}]", func(p *Patient) {
+			p.Host.Routes = []Route{{netip.MustParsePrefix("10.45.1.0/24"), "reveille1"}}
+		}, "pools ok", true},
+		"an AMF with no gNB": {"", func(p *Patient) {
+			runAt(p, "127.0.0.5")
+			s := &p.Core.Status
+			s.GNBs, s.Functions = []admin.GNB{{AMF: "AMF"}}, append(s.Functions, manage.Function{Name: "AMF/b", Health: manage.Ready, N2: netip.MustParseAddrPort("127.0.0.6:38412")})
+		}, "none is connected to the AMF/b", true},
 		"a port in use": {"", func(p *Patient) {
 			p.Host.Bind = func(string, netip.AddrPort) error { return syscall.EADDRINUSE }
 		}, "udp 127.0.0.7:2152 is in use", false},

@@ -52,33 +52,48 @@ func (r *Report) host(h Host, c *config.File, running bool) {
 		r.listeners(h, c)
 		r.data(h, c)
 	}
-	if c.Runs("amf") && h.Has(c.AMF.N2.Address) {
-		switch mode := c.AMF.N2.SCTP; {
+	amfs := slices.DeleteFunc(c.AMFs(), func(a *config.AMF) bool { return !c.Runs("amf") || !h.Has(a.N2.Address) })
+	for _, a := range amfs {
+		switch key, mode := keyOf(c, "amf", a.Host)+".n2.sctp", a.N2.SCTP; {
 		case running:
-			r.kernelSCTP(h)
 		case mode == "kernel" && !h.KernelSCTP:
-			r.add("SCTP", Failure, "run `modprobe sctp`, or set amf.n2.sctp to auto", "the kernel has no SCTP")
+			r.add("SCTP", Failure, "run `modprobe sctp`, or set "+key+" to auto", "the kernel has no SCTP")
 		case (mode == "userspace" || !h.KernelSCTP) && !h.NetRaw:
-			r.add("SCTP", Failure, "run as root, or use the kernel's: `modprobe sctp`, with amf.n2.sctp at auto", "the core's own SCTP takes CAP_NET_RAW, which this user lacks")
-		default:
-			r.kernelSCTP(h)
+			r.add("SCTP", Failure, "run as root, or use the kernel's: `modprobe sctp`, with "+key+" at auto", "the core's own SCTP takes CAP_NET_RAW, which this user lacks")
 		}
 	}
-	if !c.Runs("upf") || !h.Has(c.UPF.Address) {
-		return
+	if len(amfs) > 0 && !r.has("SCTP") {
+		r.kernelSCTP(h)
 	}
-	if !running {
-		r.tun(h)
+	r.upfs(h, c, slices.DeleteFunc(c.UPFs(), func(u *config.UPF) bool { return !c.Runs("upf") || !h.Has(u.Address) }), running)
+}
+
+// upfs checks for those that run on the host.
+func (r *Report) upfs(h Host, c *config.File, upfs []*config.UPF, running bool) {
+	var tuns []string
+	nat := true
+	for _, u := range upfs {
+		if !u.Intermediate {
+			tuns, nat = append(tuns, u.TUN), nat && u.NAT
+		}
 	}
-	var pools []netip.Prefix
-	for _, d := range c.Network.DNNs {
-		pools = append(pools, d.Pools()...)
+	if len(tuns) > 0 {
+		if !running {
+			r.tun(h)
+		}
+		var pools []netip.Prefix
+		for _, d := range c.Network.DNNs {
+			pools = append(pools, d.Pools()...)
+		}
+		r.pools(h, pools, tuns)
+		r.forwarding(h, pools, nat, running)
 	}
-	r.pools(h, pools, c.UPF.TUN)
-	r.forwarding(h, pools, c.UPF.NAT, running)
-	if cause, fix := advice.MTU(h.Links, c.UPF.N3, c.Network.MTU); cause != "" {
-		r.add(advice.MTUTooLarge, Warning, fix, "%s", cause)
-	} else if h.Has(c.UPF.N3) {
+	for _, u := range upfs {
+		if cause, fix := advice.MTU(h.Links, u.N3, c.Network.MTU); cause != "" {
+			r.add(advice.MTUTooLarge, Warning, fix, "%s", cause)
+		}
+	}
+	if !r.has(advice.MTUTooLarge) && slices.ContainsFunc(upfs, func(u *config.UPF) bool { return h.Has(u.N3) }) {
 		r.add("MTU", OK, "", "%d fits the link of N3", c.Network.MTU)
 	}
 }
@@ -109,17 +124,19 @@ type listener struct {
 func listenersOf(c *config.File) []listener {
 	all := []listener{{"management.address", "tcp", c.Management.Address, []uint16{c.Management.Port}}}
 	for _, f := range core.Functions(c) {
-		key, address, ports := f.Name()+".address", f.Host.Address, []uint16{f.Host.OperationsPort}
-		for _, own := range c.Own(f.Name()) {
-			ports = append(ports, own.SBIPort)
+		section := keyOf(c, f.Binary(), f.Host)
+		own, _ := c.As(f.Binary(), f.Host.Instance) // Functions has found it there
+		key, address, ports := section+".address", f.Host.Address, []uint16{f.Host.OperationsPort}
+		if hosts := own.Own(f.Binary()); len(hosts) > 0 {
+			ports = append(ports, hosts[0].SBIPort)
 		}
-		switch f.Name() {
+		switch f.Binary() {
 		case "amf":
-			all = append(all, listener{key: "amf.n2.address", address: c.AMF.N2.Address})
+			all = append(all, listener{key: section + ".n2.address", address: own.AMF.N2.Address})
 		case "smf":
 			all = append(all, listener{key, "udp", address, []uint16{c.SMF.PFCP.Port}})
 		case "upf":
-			all = append(all, listener{key, "udp", address, []uint16{c.UPF.PFCP.Port}}, listener{"upf.n3", "udp", c.UPF.N3, []uint16{gtpu.Port}})
+			all = append(all, listener{key, "udp", address, []uint16{own.UPF.PFCP.Port}}, listener{section + ".n3", "udp", own.UPF.N3, []uint16{gtpu.Port}})
 		case "smsf":
 			ports = append(ports, c.SMSF.APIPort, c.SMSF.SMPPPort)
 		case "nef":
@@ -164,10 +181,10 @@ func (r *Report) data(h Host, c *config.File) {
 	r.otherwise("data", "%s can be written", folder)
 }
 
-func (r *Report) pools(h Host, pools []netip.Prefix, tun string) {
+func (r *Report) pools(h Host, pools []netip.Prefix, tuns []string) {
 	for _, pool := range pools {
 		for _, route := range h.Routes {
-			if route.Link == tun || !route.To.Overlaps(pool) {
+			if slices.Contains(tuns, route.Link) || !route.To.Overlaps(pool) {
 				continue
 			}
 			level := Failure

@@ -2,9 +2,7 @@
 package ladder
 
 import (
-	"cmp"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -18,7 +16,6 @@ const Width = 110
 const (
 	timeWidth     = 8
 	leastRoom     = 24 // for the text, even where there are so many lanes that a line outgrows Width
-	laneWidth     = 5
 	gap           = "  "
 	clauseHeading = "TS 23.502 step"
 )
@@ -33,7 +30,7 @@ type Ladder struct {
 // layout is the columns of one drawing.
 type layout struct {
 	Palette
-	lanes       []journal.Party
+	lanes
 	clauseWidth int
 	zero        time.Time
 }
@@ -42,10 +39,11 @@ type layout struct {
 // lanes are named again after each piece of narration.
 func (l Ladder) Draw(p Palette) string {
 	c := layout{Palette: p, zero: l.Zero}
-	c.fit(l.Entries)
+	entries := c.attribute(l.Entries)
+	c.fit(entries)
 	var lines []string
 	headed := false
-	for _, e := range l.Entries {
+	for _, e := range entries {
 		if len(parties(e)) == 0 {
 			lines, headed = append(lines, c.narration(e.What)...), false
 			continue
@@ -60,7 +58,7 @@ func (l Ladder) Draw(p Palette) string {
 
 // clause puts a step under its heading.
 func clause(e journal.Entry) string {
-	if number, step, found := strings.Cut(e.Clause, " step "); found {
+	if number, step, found := strings.Cut(strings.Replace(e.Clause, " steps ", " step ", 1), " step "); found {
 		return fmt.Sprintf("%-*s%s", strings.Index(clauseHeading, "step"), number+" ", step)
 	}
 	return e.Clause
@@ -77,29 +75,22 @@ func parties(e journal.Entry) []journal.Party {
 	return nil
 }
 
-// fit makes room for entries, and reports whether that took more lanes. The user
-// plane's path comes first, in its order, and then the others as they appear.
-func (c *layout) fit(entries []journal.Entry) (widened bool) {
-	path := []journal.Party{journal.UE, journal.RAN, journal.AMF, journal.SMF, journal.UPF, journal.DN}
-	rank := func(p journal.Party) uint { return uint(slices.Index(path, p)) } // -1 is the largest
+// fit makes room for entries, and reports whether that has changed the lanes.
+func (c *layout) fit(entries []journal.Entry) (changed bool) {
+	var all []journal.Party
 	for _, e := range entries {
-		c.clauseWidth = max(c.clauseWidth, len(clauseHeading), length(clause(e)))
-		for _, p := range parties(e) {
-			if !slices.Contains(c.lanes, p) {
-				c.lanes, widened = append(c.lanes, p), true
-			}
-		}
+		c.clauseWidth, all = max(c.clauseWidth, len(clauseHeading), length(clause(e))), append(all, parties(e)...)
 	}
-	slices.SortStableFunc(c.lanes, func(a, b journal.Party) int { return cmp.Compare(rank(a), rank(b)) })
-	return widened
+	return c.add(all)
 }
 
+// heading has a second line if any lane has a name.
 func (c layout) heading() string {
-	var names string
-	for _, party := range c.lanes {
-		names += fmt.Sprintf("%-*s", laneWidth, party)
+	text := fmt.Sprintf("%*s%s%s%s", timeWidth, "ms", gap, c.row(func(p journal.Party) string { return string(p.Type()) }), clauseHeading)
+	if names := strings.TrimRight(c.row(c.name), " "); names != "" {
+		text += fmt.Sprintf("\n%*s%s%s", timeWidth, "", gap, names)
 	}
-	return fmt.Sprintf("%*s%s%s%s", timeWidth, "ms", gap, names, clauseHeading)
+	return text
 }
 
 func (c layout) narration(text string) []string {
@@ -112,7 +103,7 @@ func (c layout) narration(text string) []string {
 
 // rung draws an entry, with its reason beside it if that fits, and else below.
 func (c layout) rung(e journal.Entry) (lines []string) {
-	room := max(leastRoom, Width-timeWidth-c.clauseWidth-2*len(gap)-len(c.lanes)*laneWidth)
+	room := max(leastRoom, Width-timeWidth-c.clauseWidth-2*len(gap)-len(c.rails()))
 	tint := c.tint(e)
 	var texts []string
 	for _, line := range Wrap(e.What, room) {
@@ -142,19 +133,16 @@ func (c layout) tint(e journal.Entry) func(string) string {
 		return c.Red
 	case len(ends) == 1:
 		return c.Yellow
-	case slices.Contains(ends, journal.AMF) || slices.Contains(ends, journal.SMF):
+	case countOf(ends, journal.AMF)+countOf(ends, journal.SMF) > 0:
 		return c.Cyan
 	}
 	return c.Green
 }
 
-func (c layout) rails() []rune { return []rune(strings.Repeat(" │   ", len(c.lanes))) }
-
 // arrow draws the rails with a message across them, or a mark on one.
 func (c layout) arrow(e journal.Entry, tint func(string) string) string {
 	rails, ends := c.rails(), parties(e)
-	at := func(p journal.Party) int { return slices.Index(c.lanes, p)*laneWidth + 1 }
-	from, to := at(ends[0]), at(ends[len(ends)-1])
+	from, to := c.at(ends[0]), c.at(ends[len(ends)-1])
 	left, right := min(from, to), max(from, to)
 	for i := left + 1; i < right; i++ {
 		rails[i] = '─'
@@ -179,9 +167,15 @@ func Wrap(text string, width int) (lines []string) {
 			lines[last] += " " + word
 			continue
 		}
-		for part := range slices.Chunk([]rune(word), max(width, 1)) {
-			lines = append(lines, string(part))
+		rest := []rune(word)
+		for limit := max(width, 1); len(rest) > limit; {
+			part := string(rest[:limit])
+			if i := strings.LastIndexByte(part, '_'); i > 0 { // as in the name of a service operation
+				part = part[:i+1]
+			}
+			lines, rest = append(lines, part), rest[length(part):]
 		}
+		lines = append(lines, string(rest))
 	}
 	return lines
 }

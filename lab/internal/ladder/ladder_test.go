@@ -70,3 +70,37 @@ func TestALiveLadderGrowsLanesAndStartsAfreshAfterAPause(t *testing.T) {
 		t.Errorf("got\n%s", got)
 	}
 }
+
+func TestInstancesHaveLanesOfTheirOwn(t *testing.T) {
+	const west, east, relay journal.Party = "gNB/away", "gNB/gnb-in-the-east", "UPF/edge"
+	entries := []journal.Entry{
+		{NF: journal.AMF, From: journal.AMF, To: journal.RAN, What: "Paging"},
+		{NF: journal.AMF, From: west, To: journal.AMF, What: "Answer"},
+		{NF: journal.UPF, From: journal.UPF, To: relay, Clause: "4.2.3.2 steps 9 and 10", What: "Data"},
+		{NF: journal.AMF, From: east, To: journal.AMF, What: "Switch"},
+		{NF: relay, From: relay, To: journal.RAN, What: "Data"},
+	}
+	for n, want := range map[int]string{2: `
+      ms  gNB  AMF  TS 23.502 step
+    0.00   │◄───┤                   Paging
+    0.00   ├───►│                   Answer
+`, 5: `
+      ms  gNB  gNB  gNB     AMF  UPF  UPF  TS 23.502 step
+          many away …e-east      edge
+    0.00   │◄────────────────┤    │    │                       Paging
+    0.00   │    ├───────────►│    │    │                       Answer
+    0.00   │    │    │       │    │◄───┤   4.2.3.2   9 and 10  Data
+    0.00   │    │    ├──────►│    │    │                       Switch
+    0.00   │    │    │◄───────────┤    │                       Data
+`} {
+		if got := (Ladder{Entries: entries[:n]}).Draw(false); got != want[1:] {
+			t.Errorf("got\n%s\nwant%s", got, want)
+		}
+	}
+}
+
+func TestALongNameIsBrokenBetweenItsParts(t *testing.T) {
+	if got := strings.Join(Wrap("a Namf_Communication_N1N2MessageTransfer b", 30), "|"); got != "a|Namf_Communication_|N1N2MessageTransfer b" {
+		t.Error(got)
+	}
+}

@@ -23,7 +23,7 @@ func NewLive(p Palette) *Live { return &Live{layout: layout{Palette: p}} }
 // Draw returns the lines of entries that follow those already drawn.
 func (l *Live) Draw(entries []journal.Entry) string {
 	var lines []string
-	for len(entries) > 0 {
+	for entries = l.layout.attribute(entries); len(entries) > 0; {
 		n := 1
 		for n < len(entries) && entries[n].Time.Sub(entries[n-1].Time) < pause {
 			n++
@@ -37,7 +37,9 @@ func (l *Live) Draw(entries []journal.Entry) string {
 func (l *Live) burst(entries []journal.Entry) (lines []string) {
 	c := &l.layout
 	if first := entries[0].Time; first.Sub(l.last) >= pause {
-		*c = layout{Palette: c.Palette, zero: first, lanes: []journal.Party{journal.UE, journal.RAN, journal.AMF, journal.SMF, journal.UPF}}
+		*c = layout{Palette: c.Palette, zero: first, lanes: lanes{
+			nodes: c.nodes, always: []journal.Party{journal.UE, journal.RAN, journal.AMF, journal.SMF, journal.UPF},
+		}}
 		lines = c.narration(first.Local().Format("2006-01-02 15:04:05.000"))
 	}
 	if l.last = entries[len(entries)-1].Time; c.fit(entries) || len(lines) > 0 {

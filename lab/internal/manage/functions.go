@@ -28,7 +28,7 @@ const (
 )
 
 // runs reports whether a function is one of this core's.
-func (s *Server) runs(nf journal.Party) bool { return s.config.Runs(string(nf)) }
+func (s *Server) runs(nf journal.Party) bool { return s.config.Runs(string(nf.Type())) }
 
 // open makes a request of a function's /admin. Its error is a Problem that says
 // why there is no answer to pass on.

@@ -68,12 +68,12 @@ func (r *reader) next(ctx context.Context) []journal.Entry {
 	began, ready, functions := time.Now(), r.held, core.Functions(r.server.config)
 	r.held = nil
 	for _, f := range functions {
-		if r.asked[f.Type] == nil {
-			r.asked[f.Type] = r.ask(ctx, f.Type)
+		if nf := f.Party(); r.asked[nf] == nil {
+			r.asked[nf] = r.ask(ctx, nf)
 		}
 	}
 	for _, f := range functions {
-		nf := f.Type
+		nf := f.Party()
 		if r.down[nf] && len(r.asked[nf]) == 0 {
 			continue
 		}

@@ -67,7 +67,7 @@ paths:
                 required: [ues, total]
                 properties:
                   ues: {type: array, items: {$ref: "#/components/schemas/UE"}}
-                  total: {type: integer, description: "On all pages. It may count UEs that are just registering."}
+                  total: {type: integer, description: "On all pages. It may count UEs that are just registering, or changing their AMF."}
                   next: {type: string}
                   gaps: {$ref: "#/components/schemas/Gaps"}
         default: {$ref: "#/components/responses/Problem"}
@@ -135,7 +135,7 @@ paths:
     parameters: [{$ref: "#/components/parameters/UE"}]
     post:
       operationId: ping
-      summary: Have the UPF send one echo request
+      summary: Have the session's anchor UPF send one echo request
       description: It is buffered and reported like any downlink packet. The answer is 409 if none can be sent.
       parameters:
         - {name: address, in: query, description: "One of the UE's. By default its first IPv4 address, which only Reveille's SMF can tell.", schema: {type: string}}
@@ -350,6 +350,8 @@ components:
 
     UEName: {type: string, description: "A SUPI, an IMSI, an MSISDN with its plus, or an external identifier"}
     DeviceName: {type: string, description: "The same, or an MSISDN with no plus. Digits that are a subscriber's IMSI name that subscriber."}
+    Party: {type: string, example: UPF/east, description: "UE, gNB, N3IWF, DN, AF or a function. An instance or a RAN node may have its name after a slash."}
+    WhichAMF: {type: string, example: AMF/second, description: "Its AMF, if the core has several"}
     Time: {type: string, format: date-time}
     Gaps: {type: array, items: {type: string}, description: "Why some function was not heard, so that the answer is incomplete"}
 
@@ -368,8 +370,8 @@ components:
             slices: {type: array, items: {type: string}}
             dnns: {type: array, items: {type: string}}
             pools: {type: array, items: {type: string}}
-            n2: {type: string}
-            n3: {type: string}
+            n2: {type: string, description: Of the first AMF}
+            n3: {type: string, description: Of the first UPF}
             management: {type: string, description: Where this API listens}
         functions:
           type: array
@@ -377,8 +379,10 @@ components:
             type: object
             required: [name, operations, health]
             properties:
-              name: {type: string, example: AMF}
+              name: {$ref: "#/components/schemas/Party"}
               operations: {type: string, description: Its address and operations port}
+              n2: {type: string, description: Of an AMF}
+              n3: {type: string, description: Of a UPF}
               health: {type: string, enum: [ready, waiting, down]}
               detail: {type: string, description: "What it waits for, or why it counts as down"}
               version: {type: string}
@@ -393,6 +397,7 @@ components:
               name: {type: string, description: As the node gave it}
               address: {type: string}
               tacs: {type: array, items: {type: integer}}
+              amf: {$ref: "#/components/schemas/WhichAMF"}
         counts:
           type: object
           description: They leave out what a function that is down holds.
@@ -412,10 +417,10 @@ components:
       properties:
         seq: {type: integer, format: int64, description: "Rises within one function, across restarts too. It is 0 in the notice that a function's journal could not be read."}
         time: {$ref: "#/components/schemas/Time"}
-        nf: {type: string}
+        nf: {$ref: "#/components/schemas/Party"}
         supi: {type: string}
-        from: {type: string, description: "UE, gNB, DN, AF or a function"}
-        to: {type: string}
+        from: {$ref: "#/components/schemas/Party"}
+        to: {$ref: "#/components/schemas/Party"}
         clause: {type: string, description: "Of TS 23.502, unless it names another specification"}
         what: {type: string}
         why: {type: string}
@@ -432,6 +437,7 @@ components:
           type: string
           enum: [connected, idle, asleep, silent]
           description: Asleep is in MICO mode or between Paging Time Windows. Silent is past the mobile reachable timer.
+        amf: {$ref: "#/components/schemas/WhichAMF"}
         guti: {type: string}
         pei: {type: string}
         tac: {type: integer}
@@ -442,6 +448,17 @@ components:
         rat: {type: string}
         slices: {type: array, items: {type: string}}
         sms: {type: boolean}
+        rrc_inactive: {type: boolean, description: "It is connected, and the RAN has last reported it in RRC Inactive. See amf.rrc_reports."}
+        suspended: {type: boolean, description: "It is not connected, and the RAN keeps its context (User Plane CIoT)"}
+        non_3gpp:
+          type: object
+          description: Its registration over non-3GPP access, if it has one
+          required: [connected]
+          properties:
+            connected: {type: boolean}
+            only: {type: boolean, description: "It has no other, so `state` and its like describe this one"}
+            n3iwf: {type: string, description: The last that it used}
+            address: {type: string, description: The address and port that the N3IWF sees}
         idle_since: {$ref: "#/components/schemas/Time"}
         releasing: {type: boolean, description: "It counts as idle, although the RAN has yet to confirm that"}
         reachable_at: {type: string, format: date-time, description: When one that is asleep next listens or registers}
@@ -496,6 +513,13 @@ components:
             type: object
             required: [qfi, 5qi, arp]
             properties: {qfi: {type: integer}, name: {type: string}, 5qi: {type: integer}, arp: {type: integer}}
+        access: {type: string, enum: [3gpp, non-3gpp]}
+        ssc_mode: {type: integer, minimum: 1, maximum: 3}
+        always_on: {type: boolean}
+        suspended: {type: boolean, description: Its tunnel to the gNB is kept for a resume}
+        redundant: {type: boolean, description: It has two tunnels to the gNB}
+        anchor: {type: string, description: The N4 address of the UPF at its data network}
+        intermediates: {type: array, items: {type: string}, description: Those of its intermediate UPFs}
         obstacle: {type: string, description: Why the SMF would not have the UE paged for new data}
         obstacle_ends: {type: string, format: date-time, description: When a back-off is over}
         charging_paused: {type: boolean}
@@ -504,7 +528,7 @@ components:
           description: The downlink data that waits, if any
           required: [in_upf, in_smf]
           properties:
-            in_upf: {type: integer, description: Packets}
+            in_upf: {type: integer, description: "Packets, in all its UPFs"}
             in_smf: {type: integer, description: Packets}
             since: {$ref: "#/components/schemas/Time"}
             until: {type: string, format: date-time, description: When it is discarded}

@@ -1,6 +1,7 @@
 package manage
 
 import (
+	"cmp"
 	"context"
 	"net/netip"
 	"strings"
@@ -25,7 +26,19 @@ type Status struct {
 	Counts    Counts      `json:"counts"`
 }
 
-// Network is what a gNB and its UEs must agree with.
+// Endpoints lists the N2 of each AMF, and the N3 of each UPF.
+func (s Status) Endpoints() (n2 []netip.AddrPort, n3 []netip.Addr) {
+	for _, f := range s.Functions {
+		if f.N2.IsValid() {
+			n2 = append(n2, f.N2)
+		} else if f.N3.IsValid() {
+			n3 = append(n3, f.N3)
+		}
+	}
+	return n2, n3
+}
+
+// Network is what a gNB and its UEs must agree with. N2 and N3 are those of the first AMF and UPF.
 type Network struct {
 	PLMN   string         `json:"plmn"`
 	TACs   []uint32       `json:"tacs"`
@@ -52,13 +65,18 @@ const (
 type Function struct {
 	Name       journal.Party  `json:"name"`
 	Operations netip.AddrPort `json:"operations"`
-	Health     Health         `json:"health"`
+	// N2 is an AMF's, and N3 a UPF's.
+	N2     netip.AddrPort `json:"n2,omitzero"`
+	N3     netip.Addr     `json:"n3,omitzero"`
+	Health Health         `json:"health"`
 	// Detail says what it waits for, or why it counts as down.
 	Detail  string    `json:"detail,omitzero"`
 	Version string    `json:"version,omitzero"`
 	Started time.Time `json:"started,omitzero"`
 
-	gauges map[string]float64
+	gauges       map[string]float64
+	gnbs         []admin.GNB
+	intermediate bool
 }
 
 // Counts leave out what a function that is down holds.
@@ -74,29 +92,50 @@ type Counts struct {
 func (s *Server) status(c sbi.Call) (sbi.Response, error) {
 	status := Status{Version: version.String(), Ready: true, Network: describeNetwork(s.config), GNBs: []admin.GNB{}}
 	status.Functions = atOnce(core.Functions(s.config), func(f core.Function) Function { return s.describeFunction(c, f) })
-	gauges := map[journal.Party]map[string]float64{}
 	for _, f := range status.Functions {
-		status.Ready, gauges[f.Name] = status.Ready && f.Health == Ready, f.gauges
+		status.Ready, status.GNBs = status.Ready && f.Health == Ready, append(status.GNBs, f.gnbs...)
 	}
-	if gauges[journal.AMF] != nil {
-		if err := s.get(c, journal.AMF, "/gnbs", nil, &status.GNBs); err != nil {
-			status.Ready = false // it has gone down this moment
-		}
-	}
-	count := func(nf journal.Party, name string) int { return int(gauges[nf][name]) }
-	status.Counts = Counts{
-		Registered: count(journal.AMF, "ues_registered"), Connected: count(journal.AMF, "ues_connected"), Paged: count(journal.AMF, "ues_paged"),
-		Sessions:        max(count(journal.SMF, "sessions"), count(journal.UPF, "sessions")),
-		BufferedPackets: count(journal.UPF, "buffered_packets") + count(journal.SMF, "buffered_packets"),
-		PendingMessages: count(journal.SMSF, "messages_pending"),
-	}
+	status.Counts = count(status.Functions)
 	return sbi.OK(status), nil
 }
 
+func count(functions []Function) (c Counts) {
+	var anchored int
+	for _, f := range functions {
+		gauge := func(name string) int { return int(f.gauges[name]) }
+		switch c.BufferedPackets += gauge("buffered_packets"); f.Name.Type() {
+		case journal.AMF:
+			c.Registered, c.Connected, c.Paged = c.Registered+gauge("ues_registered"), c.Connected+gauge("ues_connected"), c.Paged+gauge("ues_paged")
+		case journal.SMF:
+			c.Sessions = gauge("sessions")
+		case journal.UPF:
+			if !f.intermediate {
+				anchored += gauge("sessions")
+			}
+		case journal.SMSF:
+			c.PendingMessages = gauge("messages_pending")
+		}
+	}
+	c.Sessions = cmp.Or(c.Sessions, anchored) // the SMF may be another core's
+	return c
+}
+
 func (s *Server) describeFunction(ctx context.Context, f core.Function) Function {
-	d := Function{Name: f.Type, Operations: f.Host.Operations(), Health: Ready}
+	d := Function{Name: f.Party(), Operations: f.Host.Operations(), Health: Ready}
 	var own admin.Status
-	if err := s.get(ctx, f.Type, "/status", nil, &own); err != nil {
+	err := s.get(ctx, d.Name, "/status", nil, &own)
+	switch c, _ := s.config.As(f.Binary(), f.Host.Instance); f.Type { // Functions has found it there
+	case journal.AMF:
+		if d.N2 = c.AMF.N2.AddrPort(); err == nil {
+			err = s.get(ctx, d.Name, "/gnbs", nil, &d.gnbs)
+		}
+		for i := range d.gnbs {
+			d.gnbs[i].AMF = s.label(d.Name)
+		}
+	case journal.UPF:
+		d.N3, d.intermediate = c.UPF.N3, c.UPF.Intermediate
+	}
+	if err != nil {
 		d.Health, d.Detail = Down, detail(err)
 	} else if len(own.Awaits) > 0 {
 		d.Health, d.Detail = Waiting, strings.Join(own.Awaits, "; ")

@@ -2,7 +2,6 @@ package manage
 
 import (
 	"context"
-	"fmt"
 	"net/http"
 	"net/netip"
 	"net/url"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/reveille5g/reveille/internal/admin"
 	"github.com/reveille5g/reveille/internal/api"
+	"github.com/reveille5g/reveille/internal/core"
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/sbi"
@@ -43,12 +43,9 @@ func (s *Server) onUE(do func(sbi.Call, identity.SUPI) (sbi.Response, error)) gi
 }
 
 func (s *Server) listUEs(c sbi.Call) (sbi.Response, error) {
-	var page UEs
-	if err := s.get(c, journal.AMF, "/ues", forward(c, "q", "after", "limit"), &page.UEs); err != nil {
-		return sbi.Response{}, err
-	}
-	page.Gaps = s.addSessions(c, page.UEs.UEs)
-	return sbi.OK(page), nil
+	page, missing, err := s.pageOfUEs(c, forward(c, "q", "after", "limit"))
+	missing.join(s.addSessions(c, page.UEs)...)
+	return sbi.OK(UEs{page, missing}), err
 }
 
 func (s *Server) showUE(c sbi.Call, supi identity.SUPI) (sbi.Response, error) {
@@ -57,23 +54,13 @@ func (s *Server) showUE(c sbi.Call, supi identity.SUPI) (sbi.Response, error) {
 }
 
 func (s *Server) ue(ctx context.Context, supi identity.SUPI) (UE, error) {
-	one := make([]admin.UE, 1)
-	if err := s.get(ctx, journal.AMF, "/ues/"+string(supi), nil, &one[0]); err != nil {
-		return UE{}, notRegistered(supi, err)
-	}
-	missing := s.addSessions(ctx, one)
-	return UE{one[0], missing}, nil
+	u, missing, err := s.locate(ctx, supi)
+	one := []admin.UE{u}
+	missing.join(s.addSessions(ctx, one)...)
+	return UE{one[0], missing}, err
 }
 
-// notRegistered rewords the AMF's answer about a UE that it does not have.
-func notRegistered(supi identity.SUPI, err error) error {
-	if isNotFound(err) {
-		return sbi.Errorf(http.StatusNotFound, sbi.ContextNotFound, "%s is not registered", supi)
-	}
-	return err
-}
-
-// addSessions fills in what the SMF and the UPF know, with one request to each.
+// addSessions fills in what the SMF and the UPFs know, with one request to each.
 func (s *Server) addSessions(ctx context.Context, ues []admin.UE) (missing gaps) {
 	var supis []string
 	for _, u := range ues {
@@ -94,7 +81,7 @@ func (s *Server) addSessions(ctx context.Context, ues []admin.UE) (missing gaps)
 	return missing
 }
 
-// sessionsOf returns the sessions that our SMF has, with the packets that our UPF holds for them.
+// sessionsOf returns the sessions that our SMF has, with the packets that our UPFs hold for them.
 func (s *Server) sessionsOf(ctx context.Context, supis []string, missing *gaps) (described map[identity.SUPI][]admin.Session) {
 	if len(supis) == 0 || !s.tryGet(ctx, missing, journal.SMF, "/sessions", url.Values{"supi": {strings.Join(supis, " ")}}, &described) {
 		return nil
@@ -107,13 +94,7 @@ func (s *Server) sessionsOf(ctx context.Context, supis []string, missing *gaps) 
 			}
 		}
 	}
-	const batch = 1000 // addresses that fit a request's header
-	buffered := map[netip.Addr]int{}
-	for some := range slices.Chunk(addresses, batch) {
-		if !s.tryGet(ctx, missing, journal.UPF, "/buffers", url.Values{"address": {strings.Join(some, " ")}}, &buffered) {
-			break
-		}
-	}
+	buffered := s.buffered(ctx, addresses, missing)
 	for _, sessions := range described {
 		for i, session := range sessions {
 			b := &sessions[i].Buffered
@@ -124,67 +105,57 @@ func (s *Server) sessionsOf(ctx context.Context, supis []string, missing *gaps) 
 	return described
 }
 
-// act has the AMF do something with a UE.
+// buffered counts the packets that wait for each address. While a UE moves, two UPFs may hold some.
+func (s *Server) buffered(ctx context.Context, addresses []string, missing *gaps) map[netip.Addr]int {
+	const batch = 1000 // addresses that fit a request's header
+	type count struct {
+		packets map[netip.Addr]int
+		err     error
+	}
+	total := map[netip.Addr]int{}
+	for _, c := range atOnce(core.Parties(s.config, journal.UPF), func(upf journal.Party) (c count) {
+		for some := range slices.Chunk(addresses, batch) {
+			if c.err = s.get(ctx, upf, "/buffers", url.Values{"address": {strings.Join(some, " ")}}, &c.packets); c.err != nil {
+				break
+			}
+		}
+		return c
+	}) {
+		missing.add(c.err)
+		for address, packets := range c.packets {
+			total[address] += packets
+		}
+	}
+	return total
+}
+
+// act has a UE's AMF do something with it.
 func (s *Server) act(action string) func(sbi.Call, identity.SUPI) (sbi.Response, error) {
 	return func(c sbi.Call, supi identity.SUPI) (sbi.Response, error) {
-		return sbi.NoContent(), notRegistered(supi, s.ask(c, journal.AMF, http.MethodPost, "/ues/"+string(supi)+"/"+action, nil, nil))
+		_, err := s.order(c, supi, action)
+		return sbi.NoContent(), err
 	}
+}
+
+func (s *Server) order(ctx context.Context, supi identity.SUPI, action string) (amf journal.Party, err error) {
+	u, _, err := s.locate(ctx, supi)
+	if amf = amfOf(u); err == nil {
+		err = s.ask(ctx, amf, http.MethodPost, "/ues/"+string(supi)+"/"+action, nil, nil)
+	}
+	if isNotFound(err) {
+		err = notRegistered(supi)
+	}
+	return amf, err
 }
 
 // release answers once the release is over, so that the caller's next packet is buffered.
 func (s *Server) release(c sbi.Call, supi identity.SUPI) (sbi.Response, error) {
-	response, err := s.act("release")(c, supi)
+	amf, err := s.order(c, supi, "release")
 	for pause := time.Millisecond; err == nil; pause = min(2*pause, pollInterval) {
 		var u admin.UE
-		if s.get(c, journal.AMF, "/ues/"+string(supi), nil, &u) != nil || !u.Releasing || !api.Pause(c, pause) {
+		if s.get(c, amf, "/ues/"+string(supi), nil, &u) != nil || !u.Releasing || !api.Pause(c, pause) {
 			break // the AMF ends a release by itself, whatever has become of this request
 		}
 	}
-	return response, err
-}
-
-func (s *Server) ping(c sbi.Call, supi identity.SUPI) (sbi.Response, error) {
-	u, err := s.ue(c, supi)
-	if err != nil {
-		return sbi.Response{}, err
-	}
-	address, err := pingTarget(u, c.Query("address"))
-	if err != nil {
-		return sbi.Response{}, err
-	}
-	query := forward(c, "wait")
-	query.Set("address", address.String())
-	var echo admin.Echo
-	err = s.ask(c, journal.UPF, http.MethodPost, "/ping?"+query.Encode(), nil, &echo)
-	return sbi.OK(echo), err
-}
-
-// pingTarget checks that an address is the UE's, or else chooses one.
-func pingTarget(u UE, asked string) (netip.Addr, error) {
-	address, err := netip.ParseAddr(asked)
-	if asked != "" && err != nil {
-		return address, sbi.Invalid(sbi.OptionalQueryParamIncorrect, "address", "is not an IP address")
-	}
-	why := "has no PDU session with an IP address"
-	for _, session := range u.Sessions {
-		switch {
-		case session.Type == "" && asked != "" && len(u.Gaps) == 0: // another core's SMF gave it out, so the caller is believed
-			return address, nil
-		case session.Type == "":
-			why = "has a session whose address Reveille's SMF does not know: name that address"
-		case !strings.HasPrefix(session.Type, "ip"):
-		case asked != "" && (session.IPv4 == address || session.IPv6.Contains(address)):
-			return address, nil
-		case asked != "":
-			why = "does not have the address " + asked
-		case session.IPv4.IsValid():
-			return session.IPv4, nil
-		default:
-			why = fmt.Sprintf("chooses its own address in %s: name that", session.IPv6)
-		}
-	}
-	if len(u.Gaps) > 0 {
-		return address, sbi.Errorf(http.StatusBadGateway, "", "%s", u.Gaps[0])
-	}
-	return address, sbi.Errorf(http.StatusConflict, "", "%s %s", u.SUPI, why)
+	return sbi.NoContent(), err
 }

@@ -15,7 +15,7 @@ import (
 
 // why gathers what every function knows of a UE, and has it explained.
 func (s *Server) why(c sbi.Call, supi identity.SUPI) (sbi.Response, error) {
-	facts := why.Facts{SUPI: supi, Now: time.Now(), Hold: s.config.AMF.PowerSaving.EDRX.Hold}
+	facts := why.Facts{SUPI: supi, Now: time.Now()}
 	// Each of these fills in facts of its own.
 	sources := []func(context.Context, *why.Facts) gaps{s.gatherState, s.gatherQueues, s.gatherJournal}
 	var missing gaps
@@ -30,8 +30,10 @@ func (s *Server) gatherState(ctx context.Context, f *why.Facts) (missing gaps) {
 	switch u, err := s.ue(ctx, f.SUPI); {
 	case err == nil:
 		f.UE, f.Sessions, missing = &u.UE, u.Sessions, u.Gaps
+		own, _ := s.config.As("amf", amfOf(u.UE).Instance()) // it has answered
+		f.AMF = own.AMF
 	case !isNotFound(err):
-		missing.add(err)
+		missing = u.Gaps
 		f.AMFUnheard, f.Sessions = true, s.sessionsOf(ctx, []string{string(f.SUPI)}, &missing)[f.SUPI]
 	}
 	return missing

@@ -28,7 +28,24 @@ func (f Facts) reach() (reachable bool, now, next []Sentence) {
 		return false, one("4.2.2.2.2", "It cannot be reached: it is a subscriber, but is not registered."),
 			one("", "When it registers. The network cannot ask it to.")
 	}
+	if w := u.Non3GPP; w != nil && w.Only {
+		reachable, now, next = f.byNon3GPP()
+	} else {
+		reachable, now, next = f.by3GPP()
+		reachable, now = f.withOtherAccess(reachable, now)
+	}
+	if reachable || u.State == admin.Idle && u.Unanswered {
+		now = append(now, f.bySession()...)
+	}
+	return reachable, append(now, f.moves()...), next
+}
+
+func (f Facts) by3GPP() (reachable bool, now, next []Sentence) {
+	u := f.UE
 	reachable, now, next = f.byState()
+	if u.Suspended {
+		now = append(now, say("4.8.2.3", "Its connection is suspended: the RAN keeps its context, and it resumes that in place of a Service Request."))
+	}
 	if p := u.Paging; p != nil {
 		now = append(now, say("4.2.3.3 step 4b", "It is being paged for %s: attempt %d of %d. The AMF gives up %s.", p.For, p.Attempt, p.Attempts, f.when(p.Ends)))
 	}
@@ -47,15 +64,15 @@ func (f Facts) reach() (reachable bool, now, next []Sentence) {
 		}
 		now, next = append(now, say(bar.clause, "%s", bar.what)), append(next, say("", "%s", bar.end))
 	}
-	if reachable || u.State == admin.Idle && u.Unanswered {
-		now = append(now, f.bySession()...)
-	}
 	return reachable, now, next
 }
 
 func (f Facts) byState() (reachable bool, now, next []Sentence) {
 	u := f.UE
 	switch {
+	case u.RRCInactive:
+		return true, one("4.8.2.2", "It can be reached now, by RAN paging: it is in RRC Inactive, and %s, in TAC %d, has its context and holds what comes for it.", u.GNB, u.TAC),
+			one("4.8.2.2", "Now. If it does not answer the RAN, it is released, and then %s.", whenIdle(u.PowerSaving))
 	case u.State == admin.Connected:
 		return true, one("4.2.3.3 step 4a", "It can be reached now: it is connected through %s, in TAC %d.", u.GNB, u.TAC),
 			one("4.2.6", "Now. Once it is released, %s. `reveille ue release` does that.", whenIdle(u.PowerSaving))
@@ -79,7 +96,7 @@ func (f Facts) byState() (reachable bool, now, next []Sentence) {
 			one(clauseMICO, "%s, at its periodic registration, or sooner if it has something to send.", upperFirst(f.when(u.ReachableAt)))
 	}
 	next = one(clauseEDRX, "%s, when its next Paging Time Window opens for %s.", upperFirst(f.when(u.ReachableAt)), seconds(u.PowerSaving.EDRXWindow))
-	if u.ReachableAt.Sub(f.Now) <= f.Hold {
+	if u.ReachableAt.Sub(f.Now) <= f.AMF.PowerSaving.EDRX.Hold {
 		return true, one(clauseEDRX, "It can be reached in a moment: it is asleep in eDRX, and the AMF would wait for its window."), next
 	}
 	return false, one(clauseEDRX, "It cannot be reached now: it is asleep in eDRX, and listens once in %s.", seconds(u.PowerSaving.EDRXCycle)), next

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/reveille5g/reveille/internal/admin"
+	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/pkg/identity"
 )
@@ -20,10 +21,9 @@ const recent = 6
 type Facts struct {
 	SUPI identity.SUPI
 	Now  time.Time
-	// Hold is how far off a Paging Time Window may be for the AMF to wait for it.
-	Hold time.Duration
 
-	UE         *admin.UE // nil unless it is registered
+	UE         *admin.UE  // nil unless it is registered
+	AMF        config.AMF // the settings of the one that has it
 	AMFUnheard bool
 	UDMUnheard bool            // it is down, or another core's
 	Stranger   bool            // the UDM has no such subscriber
@@ -110,6 +110,9 @@ func (f Facts) waiting() (all []Sentence) {
 
 func (f Facts) buffered(s admin.Session) Sentence {
 	b, clause, holder := s.Buffered, "4.2.3.3 step 1", "The UPF holds"
+	if len(s.Intermediates) > 0 {
+		holder = fmt.Sprintf("The intermediate UPF at %s holds", s.Intermediates[0])
+	}
 	if b.InSMF > 0 && b.InUPF > 0 {
 		holder = "The UPF and the SMF hold"
 	} else if b.InSMF > 0 {
@@ -146,9 +149,9 @@ func (f Facts) attempts() (all []Sentence) {
 }
 
 func retell(e journal.Entry) string {
-	text := fmt.Sprintf("in the %s: %s", e.NF, e.What)
+	text := fmt.Sprintf("in %s: %s", the(e.NF), e.What)
 	if e.To != "" {
-		text = fmt.Sprintf("from the %s to the %s: %s", e.From, e.To, e.What)
+		text = fmt.Sprintf("from %s to %s: %s", the(e.From), the(e.To), e.What)
 	}
 	if e.Why != "" {
 		text += " (" + e.Why + ")"

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/reveille5g/reveille/internal/admin"
+	"github.com/reveille5g/reveille/internal/journal"
 )
 
 // when says "in 5 s" or "2 min ago".
@@ -68,6 +69,14 @@ func count(n int, noun string) string {
 }
 
 func name(s admin.Session) string { return fmt.Sprintf("session %d (%s)", s.ID, s.DNN) }
+
+// the says "the UPF", or of an instance `UPF "east"`.
+func the(p journal.Party) string {
+	if p.Instance() == "" {
+		return "the " + string(p)
+	}
+	return fmt.Sprintf("%s %q", p.Type(), p.Instance())
+}
 
 // upperFirst is for this package's own words, which are ASCII.
 func upperFirst(text string) string { return strings.ToUpper(text[:1]) + text[1:] }

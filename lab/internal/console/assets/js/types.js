@@ -7,11 +7,11 @@
  * @property {boolean} ready
  * @property {{plmn: string, tacs: number[], slices: string[], dnns: string[], pools: string[], n2: string, n3: string}} network
  * @property {NetworkFunction[]} functions
- * @property {{id: string, name: string, address: string, tacs: number[]}[]} gnbs
+ * @property {{id: string, name: string, address: string, tacs: number[], amf?: string}[]} gnbs
  * @property {Record<'ues_registered' | 'ues_connected' | 'ues_paged' | 'sessions' | 'buffered_packets' | 'pending_messages', number>} counts
  */
 
-/** @typedef {{name: string, operations: string, health: 'ready' | 'waiting' | 'down', detail?: string, started?: string}} NetworkFunction */
+/** @typedef {{name: string, operations: string, n2?: string, n3?: string, health: 'ready' | 'waiting' | 'down', detail?: string, started?: string}} NetworkFunction */
 
 /**
  * @typedef {object} Entry
@@ -32,6 +32,10 @@
  * @typedef {object} UE
  * @property {string} supi
  * @property {'connected' | 'idle' | 'asleep' | 'silent'} state
+ * @property {string} [amf]
+ * @property {boolean} [rrc_inactive]
+ * @property {boolean} [suspended]
+ * @property {{connected: boolean, only?: boolean, n3iwf?: string, address?: string}} [non_3gpp]
  * @property {string} guti
  * @property {string} [pei]
  * @property {number} tac
@@ -56,6 +60,13 @@
  * @property {string} slice
  * @property {boolean} active
  * @property {boolean} [control_plane]
+ * @property {'3gpp' | 'non-3gpp'} [access]
+ * @property {number} [ssc_mode]
+ * @property {boolean} [always_on]
+ * @property {boolean} [suspended]
+ * @property {boolean} [redundant]
+ * @property {string} [anchor]
+ * @property {string[]} [intermediates]
  * @property {string} [type]
  * @property {string} [ipv4]
  * @property {string} [ipv6]

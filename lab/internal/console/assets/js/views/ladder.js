@@ -7,6 +7,7 @@ import { button } from '../forms.js';
 import { icon } from '../icons.js';
 import { followJournal } from '../live.js';
 import { badge, card, empty, reason, setupMark } from '../widgets.js';
+import { laneOf, lanesFor, nameOf, partiesOf, typeOf } from './lanes.js';
 
 /** @typedef {import('../types.js').Entry} Entry */
 /** @typedef {{entry: Entry, at: number, zero: number}} Step Its time counts from zero, the start of its burst. */
@@ -15,8 +16,6 @@ import { badge, card, empty, reason, setupMark } from '../widgets.js';
 const mostSteps = 500;
 /** The silence after which a new burst starts, in milliseconds, as in `reveille trace`. */
 const pause = 3000;
-/** The lanes of a wake. Others follow as they appear. */
-const wakeLanes = ['UE', 'gNB', 'AMF', 'SMF', 'UPF', 'DN'];
 
 /**
  * @param {import('../types.js').Context} context
@@ -86,25 +85,20 @@ function merge(steps, entries) {
   return all.slice(-mostSteps);
 }
 
-/**
- * The two ends of a message, or the function that decided something.
- * @param {Entry} entry
- */
-const parties = ({ from, to, nf }) => (from && to ? [from, to] : [nf]);
-
 /** @param {Step[]} steps */
 function draw(steps) {
-  const lanes = [...new Set([...wakeLanes, ...steps.flatMap((step) => parties(step.entry))])];
+  const parties = partiesOf(steps.map((step) => step.entry));
+  const lanes = lanesFor([...parties.values()].flat());
   /** @type {Map<number, Step[]>} */
   const bursts = new Map();
   for (const step of steps) bursts.get(step.zero)?.push(step) ?? bursts.set(step.zero, [step]);
 
   const titles = h('div', { class: 'rung titles', role: 'row', 'data-key': 'titles' },
     h('span', { class: 'ms', role: 'columnheader' }, 'ms'),
-    h('span', { class: 'lanes', role: 'columnheader' }, lanes.map((lane) => h('b', '', lane))),
+    h('span', { class: 'lanes', role: 'columnheader' }, lanes.map((lane) => h('b', { title: lane }, typeOf(lane), nameOf(lane, lanes) && h('small', '', nameOf(lane, lanes))))),
     h('span', { role: 'columnheader' }, 'Step'),
     h('span', { class: 'clause', role: 'columnheader' }, 'TS 23.502'));
-  const rows = [...bursts.values()].flatMap((burst, i, all) => [opening(burst, all[i - 1]), ...burst.map((step) => rung(step, lanes))]);
+  const rows = [...bursts.values()].flatMap((burst, i, all) => [opening(burst, all[i - 1]), ...burst.map((step) => rung(step, parties.get(step.entry) ?? [], lanes))]);
   return h('div', { role: 'rowgroup', '--lanes': lanes.length }, titles, rows,
     steps.length === 0 && empty('Nothing has happened yet', 'Release the UE and then ping it, to see it woken.'));
 }
@@ -124,24 +118,26 @@ function opening(burst, before) {
 
 /**
  * @param {Step} step
+ * @param {string[]} ends
  * @param {string[]} lanes
  */
-function rung({ entry, at, zero }, lanes) {
-  const ends = parties(entry);
-  const [from, to] = [lanes.indexOf(ends[0]), lanes.indexOf(ends[ends.length - 1])];
+function rung({ entry, at, zero }, ends, lanes) {
+  const [from, to] = [laneOf(ends[0], lanes), laneOf(ends[ends.length - 1], lanes)];
   const shape = from === to ? 'mark' : from < to ? 'arrow right' : 'arrow left';
   const said = `${ends.join(' to ')}${entry.failed ? ', failed' : ''}`;
-  return h('div', { class: `rung kind-${kindOf(entry)}`, role: 'row', 'data-key': `${entry.nf} ${entry.seq} ${at}` },
+  return h('div', { class: `rung kind-${kindOf(entry, ends)}`, role: 'row', 'data-key': `${entry.nf} ${entry.seq} ${at}` },
     h('span', { class: 'ms', role: 'cell' }, (at - zero).toFixed(2)),
     h('span', { class: 'lanes', role: 'cell', 'aria-label': said, title: said }, h('i', { class: shape, '--first': Math.min(from, to), '--span': Math.abs(to - from) })),
     h('span', { class: 'step', role: 'cell' }, h('bdi', 'what', entry.what), setupMark(entry), ' ', entry.why && h('bdi', 'reason', reason(entry))),
     h('span', { class: 'clause', role: 'cell' }, entry.clause));
 }
 
-/** @param {Entry} entry */
-function kindOf(entry) {
-  const ends = parties(entry);
+/**
+ * @param {Entry} entry
+ * @param {string[]} ends
+ */
+function kindOf(entry, ends) {
   if (entry.failed) return 'failure';
   if (ends.length === 1) return 'decision';
-  return ends.every((party) => ['UE', 'gNB', 'UPF', 'DN'].includes(party)) ? 'data' : 'signalling';
+  return ends.every((party) => ['UE', 'gNB', 'N3IWF', 'UPF', 'DN'].includes(typeOf(party))) ? 'data' : 'signalling';
 }

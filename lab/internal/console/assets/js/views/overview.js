@@ -69,8 +69,8 @@ function functionTable({ functions }, now) {
 
 /** @param {Status} status */
 function gnbTable({ gnbs }) {
-  return table(gnbs, (g) => `${g.id} ${g.address}`, [
-    ['Node', (g) => h('strong', '', g.id)],
+  return table(gnbs, (g) => `${g.id} ${g.address} ${g.amf}`, [
+    ['Node', (g) => [h('strong', '', g.id), g.amf && h('small', '', `at ${g.amf}`)]],
     ['Name', (g) => g.name, 'prose'],
     ['Address', (g) => mono(g.address)],
     ['TACs', (g) => g.tacs.join(', '), 'prose'],
@@ -85,14 +85,15 @@ function welcome({ network }) {
 }
 
 /** @param {Status} status */
-function networkFacts({ network }) {
+function networkFacts({ network, functions }) {
+  const endpoints = [...functions.flatMap((f) => f.n2 ?? []), ...functions.flatMap((f) => f.n3 ?? [])];
   return facts([
     ['PLMN', network.plmn],
     ['TACs', network.tacs.join(', ')],
     ['Slices', network.slices.join(', ')],
     ['Data networks', network.dnns.join(', ')],
     ['UE addresses', mono(network.pools.join(', '))],
-    ['N2 and N3', mono(`${network.n2}, ${network.n3}`)],
+    ['N2 and N3', endpoints.length > 0 && mono(endpoints.join(', '))],
   ]);
 }
 

@@ -10,9 +10,18 @@ import { badge } from '../widgets.js';
 const tones = /** @type {const} */ ({ connected: 'good', idle: 'calm', asleep: 'night', silent: 'bad' });
 
 /** @param {UE} ue */
-export function stateBadges({ state, paging }) {
-  return [badge(tones[state], state), paging && badge('warn', `paging, ${paging.attempt} of ${paging.attempts}`)];
+export function stateBadges({ state, paging, rrc_inactive, suspended, non_3gpp: other }) {
+  return [
+    badge(tones[state], state),
+    rrc_inactive && badge('calm', 'RRC inactive'),
+    suspended && badge('calm', 'suspended'),
+    other?.only ? badge('plain', 'non-3GPP only') : other?.connected && badge('good', 'on non-3GPP'),
+    paging && badge('warn', `paging, ${paging.attempt} of ${paging.attempts}`),
+  ];
 }
+
+/** @param {UE} ue */
+export const whereabouts = ({ gnb, tac, amf }) => [gnb, `TAC ${tac}`, amf].filter(Boolean).join(', ');
 
 /** @param {UE} ue */
 export function powerSaving({ power_saving: granted = {} }) {

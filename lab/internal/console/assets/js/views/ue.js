@@ -9,7 +9,7 @@ import { addressOf, badge, card, empty, facts, heading, incomplete, mono, refusa
 import { actions } from './actions.js';
 import { ladder } from './ladder.js';
 import { messageBadge, messageBody } from './messages.js';
-import { addresses, bufferUnknown, bufferedBadge, countdown, powerSaving, stateBadges } from './state.js';
+import { addresses, bufferUnknown, bufferedBadge, countdown, powerSaving, stateBadges, whereabouts } from './state.js';
 
 /** @typedef {import('../types.js').Context} Context */
 /** @typedef {import('../types.js').UE} UE */
@@ -49,7 +49,7 @@ function page(context, supi) {
       controls.setRegistered(Boolean(u));
       render(problem, incomplete(u?.gaps));
       render(badges, u ? [...stateBadges(u), bufferedBadge(u.sessions, ' buffered')] : badge('plain', 'not registered'));
-      render(place, u && [`${u.gnb}, TAC ${u.tac}`, countdown(u, now)].map((text) => text && h('span', '', text)));
+      render(place, u && [whereabouts(u), countdown(u, now)].map((text) => text && h('span', '', text)));
       render(sessions, u?.sessions.length ? u.sessions.map((s) => session(s, now)) : empty('It has no PDU session'));
       render(details, u ? registration(u, now) : empty('It is not registered'));
     }, (fault) => render(problem, refusal(fault))),
@@ -101,11 +101,15 @@ function explanation(why) {
  */
 function session(s, now) {
   const waiting = bufferedBadge([s]);
-  const plane = s.control_plane ? badge('calm', 'data in NAS') : s.active ? badge('good', 'active') : badge('plain', 'inactive');
+  const plane = s.control_plane ? badge('calm', 'data in NAS') : s.active ? badge('good', 'active') : badge('plain', s.suspended ? 'suspended' : 'inactive');
+  const traits = [s.access === 'non-3gpp' && 'non-3GPP access', (s.ssc_mode ?? 1) > 1 && `SSC mode ${s.ssc_mode}`, s.always_on && 'always on', s.redundant && 'redundant tunnels'];
   return h('div', { class: 'item', 'data-key': s.id },
     h('div', 'spread', h('span', '', h('strong', '', s.dnn), h('span', 'muted', ` session ${s.id}, slice ${s.slice}`)), plane),
     facts([
       ['Addresses', addresses([s]).length > 0 ? addresses([s]).map((address) => h('div', 'mono', address)) : s.type && `none: ${s.type}`],
+      ['Kind', traits.filter(Boolean).join(', ')],
+      ['Intermediate UPF', s.intermediates && mono(s.intermediates.join(', '))],
+      ['Anchor UPF', s.anchor && mono(s.anchor)],
       ['QoS flows', s.flows?.map((f) => `QFI ${f.qfi} with 5QI ${f['5qi']}`).join(', ')],
       ['Buffered', waiting ? [waiting, s.buffered?.until && h('small', '', `discarded ${relative(s.buffered.until, now)}`)] : bufferUnknown([s]) || (s.type && 'nothing')],
     ]));
@@ -122,6 +126,7 @@ function registration(u, now) {
     ['Power saving', powerSaving(u) || 'none'],
     ['Registers', u.registers && relative(u.registers, now)],
     ['Access', u.rat],
+    ['Non-3GPP access', u.non_3gpp && [u.non_3gpp.connected ? 'connected' : 'idle', u.non_3gpp.n3iwf, u.non_3gpp.address].filter(Boolean).join(', ')],
     ['Slices', u.slices.join(', ')],
     ['SMS', u.sms ? 'active' : 'not active'],
     ['5G-GUTI', mono(u.guti)],

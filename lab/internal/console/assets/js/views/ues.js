@@ -5,7 +5,7 @@ import { h } from '../dom.js';
 import { count, number } from '../format.js';
 import { listing, searchBox } from '../listing.js';
 import { addressOf, empty, heading, incomplete, table } from '../widgets.js';
-import { addresses, bufferUnknown, bufferedBadge, countdown, powerSaving, stateBadges } from './state.js';
+import { addresses, bufferUnknown, bufferedBadge, countdown, powerSaving, stateBadges, whereabouts } from './state.js';
 
 /** @param {import('../types.js').Context} context */
 export function ues(context) {
@@ -30,7 +30,7 @@ function ueTable(all, now) {
     ['SUPI', (u) => h('a', { class: 'mono', href: addressOf('ues', u.supi) }, u.supi)],
     ['State', (u) => h('span', 'badges', stateBadges(u), h('span', 'muted', countdown(u, now))), 'state'],
     ['Power saving', powerSaving],
-    ['Last seen at', (u) => `${u.gnb}, TAC ${u.tac}`],
+    ['Last seen at', whereabouts],
     ['Addresses', (u) => addresses(u.sessions).length > 0 && addresses(u.sessions).map((address) => h('div', 'mono', address))],
     ['Buffered', (u) => bufferedBadge(u.sessions) || bufferUnknown(u.sessions), 'number'],
   ]);
