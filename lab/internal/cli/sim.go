@@ -45,8 +45,8 @@ type simFlags struct {
 	stay   bool
 	health string
 
-	rat             string
-	sms, ciot, noN3 bool
+	rat                     string
+	sms, ciot, upCIoT, noN3 bool
 }
 
 func simCommand() *cobra.Command {
@@ -65,6 +65,7 @@ Where the kernel has no SCTP, it takes root or CAP_NET_RAW.
   printf 'register\nsession\nidle\nwait 3\n' | reveille sim   # then: ping -c 3 10.45.0.2
   printf 'register\nsms report +15550100001 Wake up\nwait sms\nwait report\n' | reveille sim --sms
   printf 'register\nsession\nidle\nsend to=10.45.0.1:9 early 21.5 C\n' | reveille sim --ciot --rat nb-iot
+  printf 'gnb\nregister\nsession\nhandover 2\nping\ninactive\nmove 1\nping\n' | reveille sim
   reveille sim --stay --sms --inactivity 5s   # a UE that can be woken again and again`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -111,6 +112,7 @@ Where the kernel has no SCTP, it takes root or CAP_NET_RAW.
 	set.BoolVar(&f.multiUSIM, "multi-usim", false, "announce the features that answer reject, restrict and leave need")
 	set.BoolVar(&f.sms, "sms", false, "ask for SMS over NAS")
 	set.BoolVar(&f.ciot, "ciot", false, "ask for Control Plane CIoT, which carries data in NAS")
+	set.BoolVar(&f.upCIoT, "up-ciot", false, "ask for User Plane CIoT, in which a connection is suspended and resumed")
 	set.BoolVar(&f.noN3, "no-n3", false, "ask for Control Plane CIoT, as a UE that has no user plane")
 	set.BoolVar(&f.stay, "stay", false, "read no commands: keep each UE registered with a session, until interrupted")
 	set.StringVar(&f.health, "health", "", "with --stay, serve /readyz on this `ADDRESS:PORT`")
@@ -136,15 +138,10 @@ func (f *faults) require(holds bool, flag, format string, args ...any) {
 }
 
 func (f simFlags) gnb() (c sim.GNBConfig, err error) {
-	const ngapPort = 38412
 	var bad faults
 	c = sim.GNBConfig{ID: f.id, Inactivity: f.inactivity, Reconnect: time.Second, Areas: []sim.TrackingArea{{TAC: identity.TAC(f.tac)}}}
-	if address, err := netip.ParseAddr(f.amf); err == nil {
-		c.AMF = netip.AddrPortFrom(address, ngapPort)
-	} else {
-		c.AMF, err = netip.ParseAddrPort(f.amf)
-		bad.require(err == nil, "amf", "cannot read %q: write an IP address, or one with a port such as 127.0.0.5:38412", f.amf)
-	}
+	c.AMF, err = shell.ParseAMF(f.amf)
+	bad.add("amf", err)
 	if f.address != "" {
 		c.Address, err = netip.ParseAddr(f.address)
 		bad.require(err == nil && !c.Address.IsUnspecified(), "address", "cannot use %q: write an IP address that the UPF can reach", f.address)
@@ -201,7 +198,7 @@ func sourceFor(peer netip.AddrPort) (netip.Addr, error) {
 func (f simFlags) subscribers(requested []identity.SNSSAI) (all []sim.UEConfig, err error) {
 	var bad faults
 	c := sim.UEConfig{Slices: requested, MICO: f.mico || f.activeTime > 0, ActiveTime: f.activeTime, EDRX: f.edrx, MultiUSIM: f.multiUSIM}
-	c.SMS, c.LTEM, c.CIoT = f.sms, f.rat == "lte-m", sim.CIoT{ControlPlane: f.ciot || f.noN3, NoN3: f.noN3}
+	c.SMS, c.LTEM, c.CIoT = f.sms, f.rat == "lte-m", sim.CIoT{ControlPlane: f.ciot || f.noN3, UserPlane: f.upCIoT, NoN3: f.noN3}
 	bad.require(f.activeTime >= 0, "active-time", "write a time such as 10s")
 	bad.require(f.edrx.Cycle >= 0, "edrx", "write a time such as 20.48s")
 	bad.require(f.edrx.Window > 0, "edrx-window", "write a time such as 2.56s")

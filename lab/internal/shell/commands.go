@@ -12,6 +12,7 @@ import (
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/lab/sim"
 	"github.com/reveille5g/reveille/pkg/identity"
+	"github.com/reveille5g/reveille/pkg/nas"
 )
 
 // errUsage says that a command's arguments do not fit it.
@@ -40,6 +41,15 @@ func commands() []command {
 		{"answer", "normal|data|registration|reject|never [DELAY]", "choose how the UE answers a page", (*shell).answer},
 		{"restrict", "off|all|except [voice] [ID...]", "choose the paging restriction of a reject or a leave", (*shell).restrict},
 		{"leave", "", "ask for the UE's release, as a multi-USIM UE does", plain((*ue).leave)},
+		{"gnb", "[OPTION...]", "add a gNB: they are numbered from 1", (*shell).addGNB},
+		{"move", "N", "go to gNB N's cell, without a handover", (*shell).move},
+		{"handover", "[OPTION...] N", "hand the UE over to gNB N, by default over Xn", (*shell).handover},
+		{"inactive", "", "have the gNB move the UE to RRC Inactive", plain((*ue).goInactive)},
+		{"suspend", "", "have the gNB suspend the connection", plain((*ue).suspend)},
+		{"resume", "", "come back from either", plain((*ue).resume)},
+		{"n3iwf", "[OPTION...]", "add an N3IWF, with the options of gnb", (*shell).addN3IWF},
+		{"wifi", "register|session [...]|bring ID|on|off|deregister", "do that over non-3GPP access", (*shell).wifi},
+		{"bring", "ID", "move a session to 3GPP access", (*shell).bring},
 		{"wait", "N|page|sms|report|idle|asleep|connected [TIMEOUT]", "wait for N more packets, one more of a kind, or a state", (*shell).wait},
 		{"sleep", "TIME", "let time pass, such as 500ms", (*shell).sleep},
 		{"status", "", "show the UE and its sessions", (*shell).status},
@@ -47,7 +57,7 @@ func commands() []command {
 		{"deregister", "", "leave the network", plain((*ue).deregister)},
 		{"ue", "N|all", "choose the UEs that commands apply to, at first all", (*shell).choose},
 		{"help", "", "list the commands", func(s *shell, _ context.Context, _ []string) error { s.text(Help() + "\n"); return nil }},
-		{"quit", "", "stop the gNB, like the end of the input", func(*shell, context.Context, []string) error { return errQuit }},
+		{"quit", "", "stop the gNBs, like the end of the input", func(*shell, context.Context, []string) error { return errQuit }},
 	}
 }
 
@@ -62,7 +72,14 @@ func plain(procedure func(*ue, context.Context) error) action {
 }
 
 func (s *shell) session(ctx context.Context, args []string) error {
-	var r sim.SessionRequest
+	r, err := sessionRequest(args)
+	if err != nil {
+		return err
+	}
+	return s.each(ctx, s.timeout, func(u *ue, ctx context.Context) error { return u.establish(ctx, r) })
+}
+
+func sessionRequest(args []string) (r sim.SessionRequest, err error) {
 	for _, arg := range args {
 		kind := identity.PDUSessionType(strings.ToUpper(arg))
 		slice, notSlice := ParseSlice(arg)
@@ -72,15 +89,19 @@ func (s *shell) session(ctx context.Context, args []string) error {
 			r.Type = kind
 		case arg == "rds" && !r.RDS:
 			r.RDS = true
+		case arg == "always-on" && !r.AlwaysOn:
+			r.AlwaysOn = true
+		case (arg == "ssc2" || arg == "ssc3") && r.SSCMode == 0:
+			r.SSCMode = nas.SSCMode(arg[len("ssc")] - '0')
 		case notSlice == nil && r.Slice == nil:
 			r.Slice = &slice
 		case notDNN == nil && r.DNN == "":
 			r.DNN = dnn
 		default:
-			return errUsage
+			return r, errUsage
 		}
 	}
-	return s.each(ctx, s.timeout, func(u *ue, ctx context.Context) error { return u.establish(ctx, r) })
+	return r, nil
 }
 
 // ParseSlice reads "1" or "1-00000a", the forms of TS 29.571 5.4.4.2.

@@ -24,7 +24,13 @@ func changes(was, now sim.State) (news []string) {
 	for range now.MissedPages - was.MissedPages {
 		tell(true, "missed a page, because it was not listening")
 	}
+	tell(now.RANPages > was.RANPages, "paged by the RAN")
+	tell(now.Notifications > was.Notifications, "notified")
+	tell(now.Location != was.Location, "is in %s, in TAC %d", now.Location.Cell, now.Location.TAI.TAC)
+	tell(now.Handovers > was.Handovers, "handed over")
+	tell(now.Resumes > was.Resumes, "resumed")
 	tell(was.Registered && now.Connected && !was.Connected, "connected")
+	tell(now.Inactive && !was.Inactive, "RRC inactive")
 	tell(now.Registrations > was.Registrations, "registered in %s", strings.Join(append([]string{now.Location.TAI.String()}, grants(now)...), ", "))
 	tell(was.SMSAllowed && !now.SMSAllowed && now.Registered, "is no longer allowed SMS")
 	if now.Returned > was.Returned {
@@ -37,8 +43,13 @@ func changes(was, now sim.State) (news []string) {
 	for _, s := range missing(now.Sessions, was.Sessions) {
 		tell(true, "established %s", describeSession(s))
 	}
+	for _, s := range now.Sessions {
+		before, had := was.Session(s.ID)
+		tell(had && before.Non3GPP != s.Non3GPP, "session %d is on %s access", s.ID, map[bool]string{true: "non-3GPP", false: "3GPP"}[s.Non3GPP])
+	}
 	tell(was.Registered && !now.Registered, "deregistered")
 	tell(now.Idle() && !was.Idle(), "idle")
+	tell(now.Suspended && !was.Suspended, "suspended")
 	tell(now.Asleep && !was.Asleep, "asleep")
 	return news
 }
@@ -68,6 +79,9 @@ func grants(s sim.State) (facts []string) {
 	if s.Network.CPCIoT {
 		facts = append(facts, "Control Plane CIoT")
 	}
+	if s.Network.UPCIoT {
+		facts = append(facts, "User Plane CIoT")
+	}
 	if s.SMSAllowed {
 		facts = append(facts, "SMS")
 	}
@@ -84,11 +98,15 @@ func missing(sessions, others []sim.Session) []sim.Session {
 }
 
 func connection(s sim.State) string {
-	if s.Connected {
+	switch {
+	case s.Inactive:
+		return "RRC inactive"
+	case s.Connected:
 		return "connected"
-	}
-	if s.Asleep {
+	case s.Asleep:
 		return "asleep"
+	case s.Suspended:
+		return "suspended"
 	}
 	return "idle"
 }
@@ -104,5 +122,15 @@ func describeSession(s sim.Session) string {
 	if s.Type == identity.Unstructured {
 		kind = "Unstructured"
 	}
-	return strings.Join(append([]string{fmt.Sprintf("session %d on %s, slice %s", s.ID, s.DNN, s.Slice), kind}, describeCIoT(s)...), ", ")
+	facts := []string{fmt.Sprintf("session %d on %s, slice %s", s.ID, s.DNN, s.Slice), kind}
+	if s.Non3GPP {
+		facts = append(facts, "over non-3GPP access")
+	}
+	if s.SSCMode > 1 {
+		facts = append(facts, fmt.Sprintf("SSC mode %d", s.SSCMode))
+	}
+	if s.AlwaysOn {
+		facts = append(facts, "always on")
+	}
+	return strings.Join(append(facts, describeCIoT(s)...), ", ")
 }

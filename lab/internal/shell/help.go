@@ -16,6 +16,20 @@ func Help() string {
 // optionsOf returns a line for each option of a command.
 func optionsOf(command string) (lines string) {
 	for _, o := range map[string][][2]string{
+		"session": {
+			{"always-on", "ask for an always-on session"},
+			{"ssc2|ssc3", "ask for that SSC mode"},
+		},
+		"gnb": {
+			{"tac=CODE", "by default that of the first"},
+			{"amf=ADDRESS", "likewise"},
+			{"address=ADDRESS", "its own; on loopback, by default the next from 127.0.1.2"},
+		},
+		"handover": {
+			{"n2", "through the AMF"},
+			{"indirect", "through the AMF, with data forwarded through a UPF"},
+			{"cancel", "through the AMF, and cancelled at the last moment"},
+		},
 		"send": {
 			{"to=ADDRESS:PORT", "in a UDP datagram, on an IP session"},
 			{"session=ID", "by default the first that suits"},

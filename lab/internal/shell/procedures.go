@@ -184,6 +184,9 @@ func (u *ue) status() {
 		facts = append(facts, "out of coverage")
 	}
 	u.say("is %s; pages %d, packets received %d, sent %d", strings.Join(facts, ", "), s.Pages, s.Received, s.Sent)
+	if u.wifi != nil {
+		u.say("is %s", describeWiFi(u.wifi.State()))
+	}
 	for _, session := range s.Sessions {
 		var plane string
 		if session.Active {

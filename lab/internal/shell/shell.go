@@ -1,4 +1,4 @@
-// Package shell drives a simulated gNB and its UEs with line commands.
+// Package shell drives simulated gNBs and their UEs with line commands.
 package shell
 
 import (
@@ -30,7 +30,11 @@ type Config struct {
 type shell struct {
 	*printer
 	timeout  time.Duration
-	gnb      *sim.GNB
+	radio    *sim.Radio
+	first    sim.GNBConfig
+	cells    []cell // the first is where the UEs start
+	n3iwf    *sim.GNB
+	added    int // nodes after the first
 	ues      []*ue
 	selected []*ue
 	watchers sync.WaitGroup
@@ -43,28 +47,33 @@ var errQuit = errors.New("quit")
 // interactive, the first that fails is its error.
 func Run(ctx context.Context, c Config, in io.Reader, out io.Writer) error {
 	return drive(ctx, c, out, func(ctx context.Context, s *shell) error {
-		if err := s.connect(ctx, c.GNB); err != nil {
+		if err := s.connect(ctx, "gNB", s.cells[0].GNB, c.GNB); err != nil {
 			return err
 		}
-		s.watchers.Go(func() { s.watchGNB(ctx) })
+		s.watchers.Go(func() { s.watchNode(ctx, "gNB", s.cells[0].GNB) })
 		return s.read(ctx, in, c.Interactive)
 	})
 }
 
 // drive makes the radio network, whose UEs are watched for as long as driver runs.
-func drive(ctx context.Context, c Config, out io.Writer, driver func(context.Context, *shell) error) (err error) {
-	s := &shell{printer: &printer{out: out}, timeout: c.Timeout}
+func drive(ctx context.Context, c Config, out io.Writer, driver func(context.Context, *shell) error) error {
+	s := &shell{printer: &printer{out: out}, timeout: c.Timeout, first: c.GNB}
+	if len(c.GNB.Areas) == 0 {
+		s.first.Areas = []sim.TrackingArea{{TAC: 1}}
+	}
 	defer s.watchers.Wait()
-	radio := sim.NewRadio(c.Radio)
-	defer radio.Close()
+	s.radio = sim.NewRadio(c.Radio)
+	defer s.radio.Close()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 
-	if s.gnb, err = radio.AddGNB(c.GNB); err != nil {
+	gnb, err := s.radio.AddGNB(c.GNB)
+	if err != nil {
 		return err
 	}
+	s.cells = []cell{{gnb, s.first.Areas[0].TAC}}
 	for _, config := range c.UEs {
-		u, err := radio.AddUE(s.gnb, config)
+		u, err := s.radio.AddUE(gnb, config)
 		if err != nil {
 			return err
 		}
@@ -77,27 +86,27 @@ func drive(ctx context.Context, c Config, out io.Writer, driver func(context.Con
 	return driver(ctx, s)
 }
 
-func (s *shell) connect(ctx context.Context, c sim.GNBConfig) error {
+func (s *shell) connect(ctx context.Context, name string, g *sim.GNB, c sim.GNBConfig) error {
 	ctx, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
-	s.event("gNB", "connecting from %s to %s", c.Address, c.AMF)
-	err := s.gnb.Connect(ctx)
+	s.event(name, "connecting from %s to %s", c.Address, c.AMF)
+	err := g.Connect(ctx)
 	if _, refused := errors.AsType[*sim.FailureError](err); refused {
 		return fmt.Errorf("%w: check --plmn, --tac and --slice against the core's", err)
 	} else if err != nil {
 		return err
 	}
-	s.event("gNB", "set up with AMF %q", s.gnb.State().AMF.AMFName)
+	s.event(name, "set up with AMF %q", g.State().AMF.AMFName)
 	return nil
 }
 
-func (s *shell) watchGNB(ctx context.Context) {
+func (s *shell) watchNode(ctx context.Context, name string, g *sim.GNB) {
 	connected := true
-	_, _ = s.gnb.Wait(ctx, func(now sim.GNBState) bool { // until ctx ends
+	_, _ = g.Wait(ctx, func(now sim.GNBState) bool { // until ctx ends
 		if now.Connected && !connected {
-			s.event("gNB", "set up with AMF %q", now.AMF.AMFName)
+			s.event(name, "set up with AMF %q", now.AMF.AMFName)
 		} else if connected && !now.Connected && ctx.Err() == nil {
-			s.event("gNB", "lost the AMF, and keeps trying")
+			s.event(name, "lost the AMF, and keeps trying")
 		}
 		connected = now.Connected
 		return false

@@ -20,10 +20,13 @@ import (
 )
 
 const (
-	services = `network: {dnns: [{name: internet, ipv4: 10.45.0.0/16}, {name: meters, nidd: true, small_data_rate: {per: hour, uplink: 9}}]}
+	services = `network:
+  areas: [{tacs: [1]}, {tacs: [2]}]
+  dnns: [{name: internet, ipv4: 10.45.0.0/16}, {name: meters, nidd: true, small_data_rate: {per: hour, uplink: 9}}]
+instances: [{name: second, amf: {address: 127.0.0.6, id: {pointer: 1}}}]
 applications: [{name: utility, token: utility-token, devices: ["*"]}]
 `
-	subscribed = "[{name: internet}, {name: meters, type: unstructured, application: utility}]"
+	subscribed = "[{name: internet, ssc_modes: [1, 2]}, {name: meters, type: unstructured, application: utility}]"
 )
 
 // play runs commands against a core in virtual time, and returns what is printed,

@@ -69,13 +69,13 @@ func (f *fleet) readiness(c *gin.Context) {
 // run registers the UEs anew on each association, since the AMF may have
 // restarted, and an idle UE would not find out until T3512 expired.
 func (f *fleet) run(ctx context.Context, c sim.GNBConfig) {
-	for f.persist(ctx, "gNB", func(ctx context.Context) error { return f.connect(ctx, c) }) {
+	for f.persist(ctx, "gNB", func(ctx context.Context) error { return f.connect(ctx, "gNB", f.cells[0].GNB, c) }) {
 		associated, lost := context.WithCancel(ctx)
 		var keepers sync.WaitGroup
 		for _, u := range f.ues {
 			keepers.Go(func() { f.keep(associated, u) })
 		}
-		_, err := f.gnb.Wait(ctx, func(s sim.GNBState) bool { return !s.Connected })
+		_, err := f.cells[0].Wait(ctx, func(s sim.GNBState) bool { return !s.Connected })
 		lost()
 		keepers.Wait()
 		if err == nil {

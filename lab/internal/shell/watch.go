@@ -17,6 +17,7 @@ type ue struct {
 	printer *printer
 
 	// Only commands use these.
+	wifi           *sim.UE // its other access, once there is an N3IWF
 	pings          uint16
 	awaitedPackets int
 	awaited        map[string]int // pages, messages and reports
@@ -120,6 +121,8 @@ func (u *ue) see(v *view, now sim.State, received sim.Packet) {
 	way := fmt.Sprint("QFI ", received.QFI)
 	if received.QFI == 0 {
 		way = "in NAS"
+	} else if received.Non3GPP {
+		way += ", over non-3GPP access"
 	}
 	u.say("received %s, %d bytes on session %d, %s", what, len(received.Data), received.Session, way)
 }
