@@ -76,6 +76,11 @@ func checkDemo(t *testing.T, name string, flags []string, texts ...string) {
 				t.Errorf("tshark finds no packet with %s", filter)
 			}
 		}
+		if filter := counterEvidence(name); filter != "" {
+			if frames := (rig.Capture{Path: capture}).Dissect(t, filter, "frame.number"); len(frames) > 0 {
+				t.Errorf("tshark finds %s in frames %v", filter, frames)
+			}
+		}
 	})
 }
 
@@ -101,6 +106,36 @@ func evidence(demo string) []string {
 			"ngap.EndIndication == 0", `http2.headers.path contains "/send-mo-data"`,
 		},
 		"nidd": {`http2.headers.path contains "/nudm-niddau/"`, `json.key == "maxWaitingTime"`, "nas_5gs.mm.pld_cont_type == 8"},
+		"moved": {
+			"gtp.message == 255 && ip.src == 127.0.0.8 && ip.dst == 127.0.0.9", "gtp.message == 254 && ip.dst == 127.0.0.9",
+			"pfcp.msg_type == 54 && ip.dst == 127.0.0.8",
+		},
+		"handover": {
+			"ngap.PathSwitchRequestAcknowledge_element", "ngap.HandoverCommand_element && ngap.dLForwardingUP_TNLInformation", "ngap.HandoverNotify_element",
+			"gtp.message == 254 && ip.dst == 127.0.1.1", "gtp.message == 254 && ip.dst == 127.0.1.2",
+		},
+		"amf-change": {
+			`http2.headers.path matches "/transfer$"`, `json.value.string == "TRANSFERRED"`, `json.value.string == "UE_REGISTRATION_AREA_CHANGE"`,
+			`ip.dst == 127.0.0.6 && http2.headers.path contains "/n1-n2-messages"`,
+		},
+		"wifi": {
+			"nas_5gs.mm.message_type == 0x65 && ip.dst == 127.0.1.1", "nas_5gs.mm.message_type == 0x65 && ip.dst == 127.0.1.2",
+			"ngap.globalN3IWF_ID_element", `http2.headers.path contains "/amf-non-3gpp-access"`,
+		},
+		"suspend":  {"ngap.UEContextSuspendResponse_element", "ngap.UEContextResumeResponse_element", "ngap.PathSwitchRequest_element && ngap.RRCEstablishmentCause"},
+		"inactive": {"ngap.CoreNetworkAssistanceInformationForInactive_element", "gtp.ext_hdr.pdu_ses_cont.ppi == 3", "ngap.PathSwitchRequestAcknowledge_element"},
+	}[demo]
+}
+
+// counterEvidence is a display filter for the packets that would belie a demo's claim.
+func counterEvidence(demo string) string {
+	return map[string]string{
+		"moved":      "gtp.message == 255 && ip.dst == 127.0.1.1",
+		"handover":   "gtp.message == 26", // Error Indication
+		"amf-change": `json.key == "n1n2MsgDataUri"`,
+		"wifi":       "ngap.Paging_element",
+		"suspend":    "nas_5gs.mm.message_type == 0x4c",
+		"inactive":   "ngap.Paging_element || pfcp.msg_type == 56",
 	}[demo]
 }
 

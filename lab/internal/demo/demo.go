@@ -27,6 +27,12 @@ func Stories() []stage.Story {
 		absentSubscriber(),
 		controlPlane(),
 		nonIPData(),
+		moved(),
+		handover(),
+		amfChange(),
+		wifi(),
+		suspend(),
+		inactive(),
 	}
 }
 
@@ -37,4 +43,11 @@ func seconds(d time.Duration) string { return fmt.Sprintf("%.1f s", d.Seconds())
 // serving describes a gNB with one tracking area.
 func serving(tac identity.TAC) sim.GNBConfig {
 	return sim.GNBConfig{Areas: []sim.TrackingArea{{TAC: tac}}}
+}
+
+// named is serving, with a name for the gNB's lane.
+func named(name string, tac identity.TAC) sim.GNBConfig {
+	c := serving(tac)
+	c.Name = name
+	return c
 }

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/ippacket"
 	"github.com/reveille5g/reveille/internal/journal"
@@ -23,6 +24,8 @@ const (
 	defaultQFI = 1
 	// burstTimeout is how long the rest of a burst may take, after its first packet.
 	burstTimeout = 5 * time.Second
+	// MaxStream is the most packets that a stream has.
+	MaxStream = 20_000
 )
 
 // Downlink is UDP from the data network, which is the UPF's own address on N6.
@@ -39,8 +42,7 @@ type Burst struct {
 	payloads [][]byte
 }
 
-// Send sends packets back to back. The story's first one is the ladder's zero.
-func (s *Stage) Send(d Downlink) Burst {
+func (s *Stage) sender(d Downlink) func(payload []byte) error {
 	var pools []netip.Prefix
 	for _, dnn := range s.Config.Network.DNNs {
 		pools = append(pools, dnn.Pools()...)
@@ -50,18 +52,46 @@ func (s *Stage) Send(d Downlink) Burst {
 	port := cmp.Or(d.Port, defaultPort)
 	send, err := s.venue.sender(netip.AddrPortFrom(config.Gateway(pools[i]).Addr(), port), d.DSCP)
 	s.Must(err)
+	return func(payload []byte) error { return send(netip.AddrPortFrom(d.To, port), payload) }
+}
 
-	var b Burst
-	for range d.Packets {
-		s.packets++
-		b.payloads = append(b.payloads, fmt.Appendf(nil, "reveille %d", s.packets))
-	}
-	b.Sent = time.Now()
+// next adds a packet with the story's next number.
+func (s *Stage) next(b *Burst) []byte {
+	payload := fmt.Appendf(nil, "reveille %d", s.packets.Add(1))
+	b.payloads = append(b.payloads, payload)
+	return payload
+}
+
+// Send sends packets back to back. The story's first one is the ladder's zero.
+func (s *Stage) Send(d Downlink) Burst {
+	send := s.sender(d)
+	b := Burst{Sent: time.Now()}
 	s.script.startClock(b.Sent)
-	for _, payload := range b.payloads {
-		s.try("sending downlink", send(netip.AddrPortFrom(d.To, port), payload))
+	for range d.Packets {
+		s.try("sending downlink", send(s.next(&b)))
 	}
 	return b
+}
+
+// Stream sends a packet at each interval, while the story goes on, until stop.
+func (s *Stage) Stream(d Downlink, interval time.Duration) (stop func() Burst) {
+	send := s.sender(d)
+	b := Burst{Sent: time.Now()}
+	s.script.startClock(b.Sent)
+	ctx, cancel := context.WithCancel(s.ctx)
+	ended := make(chan error, 1)
+	s.servers.Go(func() {
+		err := send(s.next(&b))
+		for err == nil && len(b.payloads) < MaxStream && api.Pause(ctx, interval) {
+			err = send(s.next(&b))
+		}
+		ended <- err
+	})
+	return func() Burst {
+		cancel()
+		s.try("sending downlink", <-ended)
+		return b
+	}
 }
 
 // Delivery is how long after its sending a burst reached the UE.
@@ -90,7 +120,7 @@ func (s *Stage) Receive(u *sim.UE, b Burst) (d Delivery) {
 		}
 	}
 	s.script.add(journal.Entry{
-		Time: b.Sent.Add(d.Last), From: journal.RAN, To: journal.UE, What: "Data received", Why: fmt.Sprintf("%d of %d, in order%s", d.Packets, len(b.payloads), flow),
+		Time: b.Sent.Add(d.Last), SUPI: u.SUPI(), From: cmp.Or(s.cells[u.State().Location.Cell], journal.RAN), To: journal.UE, What: "Data received", Why: fmt.Sprintf("%d of %d, in order%s", d.Packets, len(b.payloads), flow),
 	})
 	return d
 }

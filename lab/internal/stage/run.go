@@ -20,6 +20,7 @@ import (
 	"github.com/reveille5g/reveille/lab/internal/capture"
 	"github.com/reveille5g/reveille/lab/internal/ladder"
 	"github.com/reveille5g/reveille/lab/sim"
+	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/sbi"
 )
 
@@ -98,7 +99,7 @@ func Run(ctx context.Context, story Story, o Options) (r Result, err error) {
 	application := v.host(netip.MustParseAddr(ApplicationHost))
 	s := &Stage{
 		Config: c, Operator: core.NewOperator(c, application.Net), SBI: sbi.NewClient(application.Net.Dial, "AF"),
-		ctx: ctx, venue: v, radio: sim.NewRadio(sim.Config{N2: application.N2, Net: application.Net}),
+		ctx: ctx, venue: v, cells: map[identity.Cell]journal.Party{}, radio: sim.NewRadio(sim.Config{N2: application.N2, Net: application.Net}),
 	}
 	r.Outcome, err = s.play(story)
 	r.Ladder = s.script.ladder(o.Full || err != nil)

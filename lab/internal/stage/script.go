@@ -36,17 +36,22 @@ func (s *Stage) Recap(format string, args ...any) {
 	s.script.say(fmt.Sprintf(format, args...), true)
 }
 
+// Note adds what no function's journal has, such as a message of the RAN's own.
+func (s *Stage) Note(e journal.Entry) { s.script.add(e) }
+
 // StartClock makes this moment the ladder's zero, unless it has one.
 func (s *Stage) StartClock() { s.script.startClock(time.Now()) }
 
 // Settle waits until the core has stopped writing to its journals, so that what
 // follows comes after it in the ladder.
-func (s *Stage) Settle() {
+func (s *Stage) Settle() { s.settled() }
+
+func (s *Stage) settled() []journal.Entry {
 	for before := -1; ; s.Pause(quietTime) {
 		entries, err := s.Operator.Journal(s.ctx, "")
 		s.try("reading the journals", err)
 		if len(entries) == before {
-			return
+			return entries
 		}
 		before = len(entries)
 	}

@@ -12,6 +12,7 @@ import (
 	"net/netip"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/reveille5g/reveille/internal/config"
@@ -45,12 +46,13 @@ type Stage struct {
 	ctx     context.Context
 	venue   venue
 	radio   *sim.Radio
+	cells   map[identity.Cell]journal.Party
 	script  script
 	servers sync.WaitGroup
 	failure error
 
 	gnbs, ues, listeners int
-	packets              uint32
+	packets              atomic.Uint32
 }
 
 // Context ends when the story has, or its time is up.
@@ -85,17 +87,23 @@ func (s *Stage) Pause(d time.Duration) {
 	}
 }
 
-// GNB connects a gNB. By default it serves all of the first registration area.
+// GNB connects a gNB. By default it serves all of the first registration area, for the first AMF.
 func (s *Stage) GNB(c sim.GNBConfig) *sim.GNB {
 	s.gnbs++
-	c.Address, c.AMF, c.PLMN = netip.AddrFrom4([4]byte{127, 0, 1, byte(s.gnbs)}), s.Config.AMF.N2.AddrPort(), s.Config.Network.PLMN
+	c.Address, c.AMF, c.PLMN = netip.AddrFrom4([4]byte{127, 0, 1, byte(s.gnbs)}), cmp.Or(c.AMF, s.Config.AMF.N2.AddrPort()), s.Config.Network.PLMN
 	if area := s.Config.Network.Areas[0]; len(c.Areas) == 0 {
 		for _, tac := range area.TACs {
 			c.Areas = append(c.Areas, sim.TrackingArea{TAC: tac, Slices: area.Slices})
 		}
 	}
+	c.Name = cmp.Or(c.Name, fmt.Sprint("gnb-", s.gnbs))
 	g, err := s.radio.AddGNB(c)
 	s.Must(err)
+	for _, area := range c.Areas {
+		if at, err := g.Cell(area.TAC); err == nil && !c.N3IWF {
+			s.cells[at.Cell] = journal.RAN.Named(c.Name)
+		}
+	}
 	s.try("connecting the gNB", g.Connect(s.ctx))
 	return g
 }
