@@ -297,3 +297,36 @@ func TestContextIsGivenOnlyForTheUEsOwnRequest(t *testing.T) {
 		u.wantReachable(s)
 	})
 }
+
+func TestUEsMessageWaitsForAnActivationThatTheNewAMFOwes(t *testing.T) {
+	run(t, twoAMFs, func(w *world) {
+		u, other := w.idlePhone(sim.UEConfig{}, ""), w.idlePhone(sim.UEConfig{}, "")
+		beyond := w.beyond()
+		w.impair(w.as(newAMF).AMF.Address, w.config.SMSF.Address, reset, always)
+		u.moveTo(beyond, 2)
+		w.net.SetFault(nil)
+		began := time.Now()
+		u.text(sim.SMS{To: phoneNumber(2), Text: "once"})
+		equal(w, "without a repeat", time.Since(began) < time.Second, true)
+		other.wantTexts(time.Second, "once")
+		other.wantTexts(time.Minute)
+	})
+}
+
+func TestLateActivationOfAnAMFThatTheUEHasLeftIsMended(t *testing.T) {
+	run(t, twoAMFs, func(w *world) {
+		sender, u := w.idlePhone(sim.UEConfig{}, ""), w.idlePhone(sim.UEConfig{}, "")
+		beyond := w.beyond()
+		w.impair(w.as(newAMF).AMF.Address, w.config.SMSF.Address, memnet.Fate{Delay: time.Second}, always)
+		go u.MoveTo(w.ctx, beyond, 2)
+		w.pass(100 * time.Millisecond)
+		u.SetCoverage(false)
+		u.LoseRadio()
+		u.moveTo(w.gnb(), 1)
+		u.SetCoverage(true)
+		u.register()
+		w.pass(5 * time.Minute)
+		sender.text(sim.SMS{To: phoneNumber(2), Text: "found"})
+		u.wantTexts(5*time.Second, "found")
+	})
+}

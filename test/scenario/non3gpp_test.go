@@ -2,10 +2,12 @@ package scenario
 
 import (
 	"net/http"
+	"net/netip"
 	"testing"
 	"time"
 
 	"github.com/reveille5g/reveille/internal/journal"
+	"github.com/reveille5g/reveille/internal/memnet"
 	"github.com/reveille5g/reveille/lab/sim"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
@@ -300,5 +302,72 @@ func TestNon3GPPSessionFollowsAChangeOfAMF(t *testing.T) {
 		equal(w, "registrations of non-3GPP access", len(w.exchanges(http.MethodPut, "/amf-non-3gpp-access")), 2)
 		u.wantReachable(s)
 		u.wantOn3GPP(s, true)
+	})
+}
+
+func TestCountsOfAnAccessThatTheUEHasLeftFollowAChangeOfAMF(t *testing.T) {
+	run(t, twoAMFs, func(w *world) {
+		u, wifi, _ := w.withSessionOnWiFi(sim.SessionRequest{})
+		w.must(wifi.Deregister(w.ctx))
+		u.goIdle()
+		u.moveTo(w.beyond(), 2)
+		equal(w, "registrations of non-3GPP access", len(w.exchanges(http.MethodPut, "/amf-non-3gpp-access")), 1)
+		wifi.moveTo(w.addGNB(sim.GNBConfig{N3IWF: true, AMF: w.n2("second")}, 2), 2)
+		u.wantReachable(wifi.register().establish(sim.SessionRequest{}))
+		equal(w, "authentications", len(nasOf[*nas.AuthenticationRequest](wifi)), 0)
+	})
+}
+
+func TestRequestWithTheOldGUTIMayCrossANewOneOnTheOtherAccess(t *testing.T) {
+	run(t, "", func(w *world) {
+		u, s := w.attached()
+		wifi := u.addWiFi()
+		onWiFi := wifi.establish(sim.SessionRequest{})
+		wifi.leave()
+		u.goIdle()
+		w.net.SetFault(func(p memnet.Packet) (fate memnet.Fate) {
+			if p.Protocol == memnet.SCTP && p.From.Addr() == netip.MustParseAddr("127.0.1.2") { // the N3IWF
+				fate.Delay = time.Second
+			}
+			return fate
+		})
+		guti := u.State().GUTI
+		wifi.SetCoverage(true)
+		u.wantReachable(s)
+		equal(w, "another 5G-GUTI", u.State().GUTI != guti, true)
+		w.pass(5 * time.Second)
+		equal(w, "rejects", len(nasOf[*nas.ServiceReject](wifi)), 0)
+		u.wantReachable(onWiFi)
+	})
+}
+
+func TestSMFOfANon3GPPSessionHearsThatASleepingUEHasWoken(t *testing.T) {
+	run(t, "amf: {reachability_consumers: [UDM]}", func(w *world) {
+		u := w.newUE(sim.UEConfig{MICO: true}, "").register()
+		wifi := u.addWiFi()
+		s := wifi.establish(sim.SessionRequest{})
+		wifi.leave()
+		u.goIdle()
+		w.pass(time.Minute)
+		u.downlink(s.IPv4, 9, 5)
+		w.wantMetric(journal.AMF, `transfers_total{cause="UE_NOT_REACHABLE"}`, 1)
+		u.wake()
+		equal(w, "received", u.State().Received, 5)
+	})
+}
+
+func TestServiceRequestThatCrossesAMoveLeavesTheSessionToIt(t *testing.T) {
+	run(t, "", func(w *world) {
+		u, s := w.sleeping()
+		wifi := u.addWiFi()
+		w.impair(w.config.AMF.Address, w.config.SMF.Address, memnet.Fate{Delay: time.Second}, always)
+		go wifi.MoveSession(w.ctx, s.ID)
+		w.settle()
+		go u.ServiceRequest(w.ctx, nas.ServiceData, s.ID)
+		w.pass(20 * time.Second)
+		w.net.SetFault(nil)
+		u.wantOn3GPP(s, false)
+		w.must(u.ReleaseSession(w.ctx, s.ID))
+		u.wantReachable(wifi.establish(sim.SessionRequest{}))
 	})
 }

@@ -123,7 +123,7 @@ func TestSMFRejectsAnotherAMFsBadEstablishmentsWithTheUEsCause(t *testing.T) {
 			"#32": {"INITIAL_REQUEST", "INITIAL_EMERGENCY_REQUEST", request},
 			"#33": {string(u.SUPI()), "imsi-999709999999999", request},
 			"#43": {`"pduSessionId":1`, `"pduSessionId":2`, request},
-			"#68": {"", "", request + "\xa3"},
+			"#68": {`"pduSessionId":1`, `"pduSessionId":2`, "\x2e\x02\x01\xc1\xff\xff\xa3"},
 			"#81": {"", "", "\x2e\x01\x00\xc1\xff\xff"},
 			"#96": {"", "", request[:5]},
 		} {

@@ -309,6 +309,7 @@ func TestSMSWaitsForAnSMSFOnceAUEHasComeBackWithoutSMS(t *testing.T) {
 		b.WantSMS(false)
 		b.register().goIdle()
 		a.register().text(sim.SMS{To: phoneNumber(2), Text: "unasked"})
+		w.pass(3 * time.Second) // in which another AMF might activate it
 		b.wantSMSF(false)
 		w.wantMetric(journal.SMSF, "ue_contexts", 1)
 		pages := b.State().Pages

@@ -39,9 +39,9 @@ func (u *access) inherit(a admission.Admitted) {
 	for _, m := range c.Accesses {
 		if other := u.on(m.Access); other == u {
 			u.RequestedNSSAI = m.AllowedNSSAI
-		} else if security, err := admission.Import(c, m.Access, &u.amf.config.AMF); err == nil && !a.Authenticated && !other.isCellular() {
+		} else if security, err := admission.Import(c, m.Access, &u.amf.config.AMF); err == nil && !a.Authenticated {
 			other.Security, other.RequestedNSSAI, other.AllowedNSSAI, other.Capability = security, m.AllowedNSSAI, m.AllowedNSSAI, c.Capability
-			other.followed = true
+			other.followed = !other.isCellular() && len(m.AllowedNSSAI) > 0
 		}
 	}
 	for _, from := range c.Sessions {

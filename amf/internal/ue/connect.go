@@ -67,7 +67,7 @@ func (r *Registry) ownTMSI(id identity.STMSI) identity.TMSI {
 
 // verifyInitial takes the connection only if its message is really the UE's.
 func (u *access) verifyInitial(conn *ran.Connection, pdu []byte, tmsi identity.TMSI) bool {
-	if tmsi != u.TMSI && tmsi != u.OldTMSI {
+	if !u.answersTo(tmsi) {
 		return false
 	}
 	plain, ok := u.unprotectInitial(pdu)
@@ -153,6 +153,7 @@ func (u *access) welcome(conn *ran.Connection, a admission.Admitted, open bool) 
 		}
 	}
 	u.forgetGUTI()
+	u.SMS.Doubtful = u.SMS.Doubtful || a.Request.Identity.Type != nas.IdentitySUCI
 	if u.link.inherited = a.Context != nil; u.link.inherited {
 		u.inheritEvents(a.Context.Events)
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/reveille5g/reveille/amf/internal/policy"
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/api/nsmf"
@@ -37,7 +38,7 @@ func (u *UE) departing() bool { return u.offer != nil && u.offer.awaited.Running
 func (u *UE) transferContext(tmsi identity.TMSI, m *namf.ContextRequest, reply mailbox.Reply[sbi.Response]) {
 	a := u.on(m.Access)
 	switch validated := m.Reason == namf.Validated; {
-	case !u.registered() || tmsi != 0 && tmsi != u.TMSI && tmsi != u.OldTMSI:
+	case !u.registered() || tmsi != 0 && !u.answersTo(tmsi):
 		reply(sbi.Response{}, u.notRegistered())
 		return
 	case !validated && m.Request == nil:
@@ -122,8 +123,11 @@ func (u *access) export(reason namf.ContextReason) namf.UEContext {
 	cellular := &u.cellular
 	c := namf.UEContext{SUPI: u.SUPI, PEI: u.PEI, Capability: u.Capability}
 	for a := range u.accesses() {
-		if a == u || a.Registered {
-			m := namf.MMContext{Access: a.Type, AllowedNSSAI: a.AllowedNSSAI}
+		if a == u || a.Security.Exists() { // the COUNTs last as long as the key (TS 33.501 6.4.2.2)
+			m := namf.MMContext{Access: a.Type}
+			if a.Registered {
+				m.AllowedNSSAI = a.AllowedNSSAI
+			}
 			if reason != namf.Validated {
 				a.Security.Export(&c, &m)
 			}
@@ -209,7 +213,7 @@ func (u *access) replaced(reason nudm.DeregistrationReason, why string) {
 	}
 	u.leaveUDM(noPurge)
 	if u.other() == nil {
-		u.SMS = smsState{} // the context in the SMSF is that AMF's now
+		u.cedeSMS()
 	}
 	u.deregister(byNetwork, why)
 }
@@ -225,19 +229,19 @@ func (u *UE) depart(why string) {
 
 // forget ends the registrations and tells nobody, but for the requesters that wait and
 // the SMFs of the sessions that do not live on. An SMF whose session does will hear
-// from the AMF that has it, and ask there (TS 23.502 4.2.3.3 steps 3a and 5).
+// from the AMF that has it, and ask there (TS 23.502 4.2.3.3 steps 3a and 5). Only of
+// data in NAS is it told, since it must not repeat what has been delivered.
 func (u *UE) forget(livesOn func(*session) bool) {
 	u.withdrawOffer()
 	u.dropEvents()
-	u.smsRetry.Stop()
-	u.SMS = smsState{}
+	u.cedeSMS()
 	for a := range u.accesses() {
 		a.setRegistered(false)
 		a.leaving = nil
 		a.idle.Stop()
 		a.sleep.Stop()
 		a.forgetChange()
-		a.take(func(r *request) bool { return r.session != nil && livesOn(r.session) })
+		a.take(func(r *request) bool { return r.session != nil && livesOn(r.session) && r.need.Kind != policy.Payload })
 		a.leaveUDM(noPurge)
 	}
 	for a := range u.accesses() {

@@ -12,19 +12,50 @@ func (u *UE) guti(tmsi identity.TMSI) identity.GUTI {
 }
 
 // offerGUTI returns a new 5G-GUTI, or the one that is still unconfirmed.
-func (u *UE) offerGUTI() *identity.GUTI {
-	if u.OldTMSI == 0 {
-		u.OldTMSI, u.TMSI = u.TMSI, u.amf.allocateTMSI(u)
+func (u *access) offerGUTI() *identity.GUTI {
+	if u.OldTMSI == 0 && !u.offeredElsewhere() {
+		u.OldTMSI, u.TMSI = u.TMSI, u.amf.allocateTMSI(u.UE)
 	}
 	return new(u.guti(u.TMSI))
 }
 
-// confirmGUTI drops the old 5G-GUTI.
-func (u *UE) confirmGUTI() { u.amf.freeTMSI(&u.OldTMSI) }
+// offeredElsewhere reports whether the other access may yet give the UE the newest 5G-GUTI.
+func (u *access) offeredElsewhere() bool {
+	other := u.other()
+	if other == nil || other.link == nil || u.TMSI == 0 {
+		return false
+	}
+	return other.link.accept.Running() || other.link.configure.Running() && other.link.command.GUTI != nil
+}
+
+// confirmGUTI drops the old 5G-GUTI. A request with it may still be on its way over
+// the UE's other access.
+func (u *access) confirmGUTI() {
+	if u.OldTMSI != 0 && u.other() != nil {
+		u.dropFormerTMSI()
+		u.formerTMSI, u.OldTMSI = u.OldTMSI, 0
+		u.former.Start(u.box, u.amf.config.AMF.Timers.Retransmission, u.dropFormerTMSI)
+	}
+	u.amf.freeTMSI(&u.OldTMSI)
+}
+
+func (u *UE) dropFormerTMSI() {
+	u.former.Stop()
+	u.amf.freeTMSI(&u.formerTMSI)
+}
+
+// answersTo reports whether a 5G-TMSI is the UE's.
+func (u *UE) answersTo(tmsi identity.TMSI) bool {
+	return tmsi == u.TMSI || tmsi == u.OldTMSI || tmsi == u.formerTMSI
+}
 
 // settleGUTI keeps only the 5G-GUTI with which the UE opened a connection, and
-// reports whether that shows it to have missed a newer one.
-func (u *UE) settleGUTI(used identity.TMSI) (missed bool) {
+// reports whether that shows it to have missed a newer one. With two accesses it
+// shows no such thing: the newer may have come over the other since.
+func (u *access) settleGUTI(used identity.TMSI) (missed bool) {
+	if used != u.TMSI && (u.other() != nil || used == u.formerTMSI) {
+		return used == u.OldTMSI && !u.offeredElsewhere()
+	}
 	if missed = used == u.OldTMSI; missed {
 		u.TMSI, u.OldTMSI = u.OldTMSI, u.TMSI
 	}
@@ -35,6 +66,7 @@ func (u *UE) settleGUTI(used identity.TMSI) (missed bool) {
 func (u *UE) forgetGUTI() {
 	u.amf.freeTMSI(&u.TMSI)
 	u.amf.freeTMSI(&u.OldTMSI)
+	u.dropFormerTMSI()
 }
 
 // completions matches the UE's Complete messages to what they answer. They do

@@ -47,7 +47,7 @@ func (u *access) notifyOfNon3GPP() {
 // turnAway fails requests for sessions, whose SMFs are told when the UE is next on their access.
 func (u *access) turnAway(cause namf.TransferCause, match func(*request) bool) {
 	for _, r := range u.take(match) {
-		r.session.TurnedAway = true
+		r.session.TurnedAway, r.session.Declined = true, true
 		u.deliveryFailed(r)
 		r.fail(cause)
 	}

@@ -2,6 +2,7 @@ package ue
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/reveille5g/reveille/amf/internal/policy"
@@ -34,7 +35,7 @@ func (u *access) negotiatePowerSaving(m *nas.RegistrationRequest) {
 
 // awaited reports whether something may be waiting for the UE in another function.
 func (u *access) awaited() bool {
-	return len(u.pending) > 0 || u.anySession(func(s *session) bool { return s.TurnedAway }) || u.reachabilityWanted()
+	return len(u.pending) > 0 || slices.ContainsFunc(u.Sessions, u.awaitedFor) || u.reachabilityWanted()
 }
 
 // holdConnection keeps a UE that has just woken connected for long enough for

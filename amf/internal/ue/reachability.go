@@ -95,15 +95,20 @@ func (u *access) announce() {
 	u.publish()
 	u.controlLocationReporting()
 	u.assistRAN()
-	for s := range u.carried() {
-		if s.TurnedAway && !u.nonAllowed() {
-			if s.TurnedAway = false; s.up == inactive {
+	for _, s := range u.Sessions {
+		if u.awaitedFor(s) && !u.nonAllowed() {
+			if s.TurnedAway, s.Declined = false, false; s.up == inactive {
 				u.tellSMFOfReturn(s)
 			}
 		}
 	}
 	u.endPostponement()
 	u.reportExceptions()
+}
+
+// awaitedFor reports whether a session's SMF waits for the UE to connect on this access.
+func (u *access) awaitedFor(s *session) bool {
+	return s.TurnedAway && (u.carries(s) || u.isCellular() && !s.Declined)
 }
 
 // endPostponement gives the SMFs whose transfers were temporarily rejected the

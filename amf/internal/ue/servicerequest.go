@@ -173,6 +173,9 @@ func (u *access) activate(asked nas.SessionSet, allowed *nas.SessionSet, accept 
 		_, have := a.setups[s]
 		switch pagedFor := slices.Contains(stale, s); {
 		case have || s.inRAN() || s.ControlPlane:
+		case s.leaving > 0: // the SMF would be asked only after it has moved the session
+			s.down()
+			s.postponed = s.postponed || pagedFor
 		case asked.Has(s.ID) && !pagedFor && !u.mayActivate(s):
 			a.refused[s] = nas.MMRestrictedServiceArea
 		case asked.Has(s.ID) || pagedFor || s.up == activating || a.fromIdle && u.isURLLC(s):

@@ -31,8 +31,9 @@ type session struct {
 	// URI is the SM context. The reply to the first call on the session's line
 	// sets it, so later calls may read it outside the mailbox.
 	URI string
-	// TurnedAway says that the SMF was told that the UE could not be reached.
-	TurnedAway bool
+	// TurnedAway says that the SMF was told that the UE could not be reached, and
+	// Declined that the UE would have the session only on its own access.
+	TurnedAway, Declined bool
 	// ControlPlane says that its data goes only in NAS, and Awake that its SMF may
 	// take the UE for reachable.
 	ControlPlane, Awake bool
@@ -47,6 +48,8 @@ type session struct {
 	// moving says that it belongs to non-3GPP access until the RAN has set it up, and
 	// mayHaveMoved that such a move ended before the RAN's answer.
 	moving, mayHaveMoved bool
+	// leaving counts the UE's requests to move it that the SMF has yet to answer.
+	leaving int
 	// postponed says that the SMF waits for a message, to repeat a transfer.
 	postponed bool
 	// inherited says that the SMF still takes the old AMF for the UE's.

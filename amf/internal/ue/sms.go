@@ -35,8 +35,11 @@ type smsState struct {
 	// Allowed is what the UE is told. It holds while the SMSF is only away, because
 	// a UE that has been refused may not ask again for hours.
 	Allowed bool
-	// Doubtful says that a deactivation got no answer in time, and so may yet arrive.
+	// Doubtful says that an earlier request may yet arrive at the SMSF: a deactivation
+	// that got no answer in time, or any of the AMF that the UE had before.
 	Doubtful bool
+	// Ceded says that the context in the SMSF is another AMF's now.
+	Ceded bool
 }
 
 var errNotSubscribed = sbi.Errorf(http.StatusForbidden, nsmsf.ServiceNotAllowed, "the subscriber has no SMS")
@@ -78,6 +81,7 @@ func (u *access) negotiateSMS(m *nas.RegistrationRequest, then func()) {
 func (u *UE) activateSMS(retry time.Duration, then func(before bool)) {
 	r, sms := u.amf, u.smsContext()
 	u.smsRetry.Stop()
+	u.SMS.Ceded = false
 	answered := func(_ api.None, err error) {
 		before := u.SMS.Allowed
 		u.activatedSMS(err, retry)
@@ -102,9 +106,10 @@ func (u *UE) activateSMS(retry time.Duration, then func(before bool)) {
 // activatedSMS takes the outcome of an activation.
 func (u *UE) activatedSMS(err error, retry time.Duration) {
 	status := sbi.ProblemOf(err).Status
+	u.smsOwed.Store(err != nil)
 	switch refused := status >= 400 && status < 500 && status != http.StatusTooManyRequests; {
 	case !u.SMS.Requested: // the UE has left, or changed its mind
-		u.SMS.Allowed = err == nil // so that it is undone
+		u.SMS.Allowed = err == nil && !u.SMS.Ceded // so that it is undone
 		u.deactivateSMS()
 	case err == nil:
 		if u.SMS.Allowed = true; u.SMS.Doubtful {
@@ -153,6 +158,12 @@ func (u *UE) deactivateSMS() {
 	callSMSF(u, func(ctx context.Context) (api.None, error) { return nsmsf.Deactivate(ctx, smsf, supi) }, func(api.None, error) {
 		u.SMS.Doubtful = u.SMS.Doubtful || time.Since(asked) > activationPatience
 	})
+}
+
+// cedeSMS leaves the SMSF to the UE's new AMF.
+func (u *UE) cedeSMS() {
+	u.smsRetry.Stop()
+	u.SMS = smsState{Ceded: true}
 }
 
 func (r *Registry) smsf() api.Peer { return r.peer(nnrf.SMSF, nsmsf.SMService) }

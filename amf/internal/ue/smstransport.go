@@ -38,14 +38,16 @@ func (u *access) uplinkSMS(payload []byte) {
 	}
 	u.amf.journal.Sent(u.SUPI, journal.SMSF, "4.13.3", "Nsmsf_SMService_UplinkSMS", "")
 	callSMSF(u.UE, func(ctx context.Context) (nsmsf.RecordDelivery, error) {
-		delivery, err := nsmsf.UplinkSMS(ctx, smsf, c.SUPI, record)
-		if sbi.ProblemOf(err).Status != http.StatusNotFound {
-			return delivery, err
+		if !u.smsOwed.Load() { // else its answer might go to the UE's old AMF
+			if delivery, err := nsmsf.UplinkSMS(ctx, smsf, c.SUPI, record); sbi.ProblemOf(err).Status != http.StatusNotFound {
+				return delivery, err
+			}
 		}
 		// The SMSF has lost the context, or has yet to be given it.
 		if _, err := nsmsf.Activate(ctx, smsf, c); err != nil {
-			return delivery, err
+			return nsmsf.RecordDelivery{}, err
 		}
+		u.smsOwed.Store(false)
 		return nsmsf.UplinkSMS(ctx, smsf, c.SUPI, record)
 	}, func(_ nsmsf.RecordDelivery, err error) {
 		if err != nil {

@@ -124,8 +124,9 @@ func (u *access) moveSession(s *session, m *nas.ULNASTransport) {
 		return
 	}
 	u.amf.journal.Sent(u.SUPI, journal.SMF, "4.9.2", "Nsmf_PDUSession_UpdateSMContext", s.String()+": move")
+	s.leaving++
 	u.updateSMF(s, nsmf.Update{Messages: nsmf.Messages{N1: sbi.NAS(m.Payload)}, Access: u.Type, RAT: u.RAT}, func(reply nsmf.Updated, err error) {
-		if err == nil && u.has(s) && reply.N2Type == api.SetupRequest {
+		if s.leaving--; err == nil && u.has(s) && reply.N2Type == api.SetupRequest {
 			u.on(s.Access).free(s)
 			s.down()
 			s.Access, s.freed, s.mayHaveMoved = u.Type, false, false

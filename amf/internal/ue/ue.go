@@ -6,6 +6,8 @@
 package ue
 
 import (
+	"sync/atomic"
+
 	"github.com/reveille5g/reveille/internal/api/nudm"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/identity"
@@ -45,6 +47,10 @@ type UE struct {
 	// spokeOver is the access of the UE's latest SMS or N1 message, which an answer takes too.
 	spokeOver *access
 
+	// formerTMSI still finds the UE for a moment after it has confirmed another.
+	formerTMSI identity.TMSI
+	former     mailbox.Timer
+
 	// gone is set while a deregistered UE's last events are reported.
 	gone  bool
 	offer *offer
@@ -52,6 +58,8 @@ type UE struct {
 	// closing is the sessions whose release their SMFs have yet to answer.
 	closing  []*session
 	smsRetry mailbox.Timer
+	// smsOwed says that the last activation failed. The calls on the SMSF's line read it.
+	smsOwed atomic.Bool
 
 	udm, smsf mailbox.Line
 	consumers mailbox.Line                            // of N1 messages
