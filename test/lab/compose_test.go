@@ -232,7 +232,7 @@ func TestComposeLab(t *testing.T) {
 	})
 
 	t.Run("the dashboard asks for what is exported", func(t *testing.T) {
-		checkDashboard(t, func(target string) string {
+		checkDashboard(t, func(row string) bool { return row != mobility }, func(target string) string {
 			name, port, _ := strings.Cut(target, ":")
 			address := strings.TrimSpace(rig.Run(t, "docker", "inspect", l.name+"-"+name, "-f", "{{range .NetworkSettings.Networks}}{{.IPAddress}}{{end}}"))
 			_, metrics := l.call(t, "GET", "http://"+address+":"+port+"/metrics", "", "")

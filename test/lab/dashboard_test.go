@@ -4,8 +4,11 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"maps"
+	"net/http"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -30,8 +33,11 @@ func deployed(t *testing.T, name string, unmarshal func([]byte, any) error, into
 	rig.Must(t, unmarshal(text, into))
 }
 
-// checkDashboard holds each query against what the targets of Prometheus answer.
-func checkDashboard(t *testing.T, scrape func(target string) string) {
+// mobility is the row whose counters appear only in a core with somewhere to move to.
+const mobility = "Mobility"
+
+// checkDashboard holds each query of some rows against what the targets of Prometheus answer.
+func checkDashboard(t *testing.T, rows func(title string) bool, scrape func(target string) string) {
 	var prometheus struct {
 		Jobs []struct {
 			Static []struct{ Targets []string } `yaml:"static_configs"`
@@ -45,25 +51,56 @@ func checkDashboard(t *testing.T, scrape func(target string) string) {
 	}
 	deployed(t, "prometheus.yaml", yaml.Unmarshal, &prometheus)
 	deployed(t, "grafana/dashboard.json", json.Unmarshal, &dashboard)
-	if len(dashboard.Panels) == 0 {
-		t.Fatal("the dashboard has no panels")
-	}
 	rig.Eventually(t, func() (faults error) { // a counter appears with its first event
 		e := exported{"up": {"job": true, "instance": true}}
 		for _, target := range prometheus.Jobs[0].Static[0].Targets {
 			e.add(scrape(target))
 		}
+		row, checked := "", 0
 		for _, p := range dashboard.Panels {
-			if len(p.Targets) == 0 && p.Type != "row" {
+			if p.Type == "row" {
+				row = p.Title
+			} else if len(p.Targets) == 0 {
 				t.Fatalf("%s has no query", p.Title)
 			}
+			if !rows(row) {
+				continue
+			}
+			checked++
 			for _, q := range p.Targets {
 				if err := e.check(q.Expr, q.LegendFormat); err != nil {
 					faults = errors.Join(faults, fmt.Errorf("%s: %s: %w", p.Title, q.Expr, err))
 				}
 			}
 		}
+		if checked == 0 {
+			t.Fatal("the dashboard has no such panels")
+		}
 		return faults
+	})
+}
+
+func TestTheDashboardShowsMoves(t *testing.T) {
+	if !rig.Isolate(t) {
+		return
+	}
+	rig.UpWithInstances(t)
+	sim := exec.Command(rig.Binary(t, "reveille"), "sim", "--up-ciot")
+	const script = "gnb; gnb tac=2 amf=127.0.0.6; register; session; handover 2; suspend; resume; idle; move 3; wait idle; service; idle; move 1; wait idle; service"
+	sim.Stdin = strings.NewReader(strings.ReplaceAll(script, "; ", "\n"))
+	rig.Start(t, sim).WantExit(0)
+	hosts := map[string]string{"amf": "127.0.0.5", "smf": "127.0.0.4", "upf": "127.0.0.7", "smsf": "127.0.0.16"}
+	checkDashboard(t, func(row string) bool { return row == mobility }, func(target string) string {
+		name, port, _ := strings.Cut(target, ":")
+		if hosts[name] == "" {
+			return ""
+		}
+		response, err := http.Get("http://" + hosts[name] + ":" + port + "/metrics")
+		rig.Must(t, err)
+		defer response.Body.Close()
+		metrics, err := io.ReadAll(response.Body)
+		rig.Must(t, err)
+		return string(metrics)
 	})
 }
 
