@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -100,6 +101,14 @@ func testButtons(b tab, radio simulator) {
 	b.see(`[aria-label="Messages"]`, "delivered", markup)
 }
 
+var dataToRAN = regexp.MustCompile(`^UPF\S* to gNB/`)
+
+// drawnAsSaid allows that a page to all gNBs is drawn to the only one.
+func drawnAsSaid(drawn, said string) bool {
+	said = strings.TrimSuffix(said, ", failed")
+	return drawn == said || strings.HasSuffix(said, " to gNB") && strings.HasPrefix(drawn, said+"/")
+}
+
 // wantTheLadderDrawn checks that each arrow spans its parties' lanes, and that times rise from zero in each burst.
 func (b tab) wantTheLadderDrawn() {
 	b.Helper()
@@ -109,17 +118,17 @@ func (b tab) wantTheLadderDrawn() {
 		First       bool
 	}
 	rungs := eval[[]rung](b, `[...document.querySelectorAll('.rung:not(.titles)')].map(rung => {
-		const lane = x => [...document.querySelectorAll('.titles b')].find(b => (({left, right}) => left < x && x < right)(b.getBoundingClientRect()))?.textContent;
+		const lane = x => [...document.querySelectorAll('.titles b')].find(b => (({left, right}) => left < x && x < right)(b.getBoundingClientRect()))?.title;
 		const shape = rung.querySelector('i'), {left, right} = shape.getBoundingClientRect();
 		const ends = shape.matches('.mark') ? [left] : shape.matches('.right') ? [left, right] : [right, left];
 		return {Said: rung.querySelector('.lanes').title, Drawn: ends.map(lane).join(' to '), MS: Number(rung.querySelector('.ms').textContent), First: rung.previousSibling.matches('.burst')};
 	})`)
 	for i, r := range rungs {
-		if r.Drawn != strings.TrimSuffix(r.Said, ", failed") || r.First && r.MS != 0 || !r.First && r.MS < rungs[i-1].MS {
+		if !drawnAsSaid(r.Drawn, r.Said) || r.First && r.MS != 0 || !r.First && r.MS < rungs[i-1].MS {
 			b.Errorf("step %d is wrong: %+v", i, rungs)
 		}
 	}
-	if !slices.ContainsFunc(rungs, func(r rung) bool { return r.Drawn == "UPF to gNB" }) || !slices.ContainsFunc(rungs, func(r rung) bool { return r.MS > 0 }) {
+	if !slices.ContainsFunc(rungs, func(r rung) bool { return dataToRAN.MatchString(r.Drawn) }) || !slices.ContainsFunc(rungs, func(r rung) bool { return r.MS > 0 }) {
 		b.Errorf("the data or the times are missing: %+v", rungs)
 	}
 }
