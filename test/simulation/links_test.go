@@ -178,26 +178,34 @@ func (l *links) pfcpFate(p *path, m memnet.Packet) memnet.Fate {
 		l.w.story.tell("", "lost: "+kind.String())
 	case l.refuses(m, t):
 	default:
-		return memnet.Fate{Delay: l.delay(p, l.weather.N4)}
+		delay := l.delay(p, l.weather.N4)
+		if kind == new(pfcp.SessionModificationRequest).Type() {
+			l.w.copies.noteModification(m.To.Addr(), time.Now().Add(delay))
+		}
+		return memnet.Fate{Delay: delay}
 	}
 	return memnet.Fate{Drop: true}
 }
 
-func (l *links) gtpuFate(p *path, m memnet.Packet) memnet.Fate {
-	if l.cutsOff(m) || l.loses(p, l.weather.GTPULoss) {
-		h, payload, _ := gtpu.Parse(m.Data)
+func (l *links) gtpuFate(p *path, m memnet.Packet) (fate memnet.Fate) {
+	if fate.Drop = l.cutsOff(m) || l.loses(p, l.weather.GTPULoss); !fate.Drop {
+		// The delay stays behind that of the packet before, even once the storm is over.
+		fate.Delay = max(l.delay(p, l.weather.GTPU), time.Until(p.lastDue))
+		p.lastDue = time.Now().Add(fate.Delay)
+	}
+	h, payload, _ := gtpu.Parse(m.Data)
+	if h.Type == gtpu.TypeGPDU {
+		l.w.copies.see(m, h, indexOf(payload), fate)
+	}
+	if fate.Drop {
 		what := fmt.Sprint("GTP-U message ", h.Type)
 		if h.Type == gtpu.TypeGPDU {
 			what = fmt.Sprint("packet ", indexOf(payload))
-			l.w.packets.loseOnLink(h, payload)
+			l.w.packets.lost.add("lost on a link", 1)
 		}
 		l.w.story.tell("", fmt.Sprintf("lost: %s from %s to %s", what, l.w.party(m.From.Addr()), l.w.party(m.To.Addr())))
-		return memnet.Fate{Drop: true}
 	}
-	// The delay stays behind that of the packet before, even once the storm is over.
-	delay := max(l.delay(p, l.weather.GTPU), time.Until(p.lastDue))
-	p.lastDue = time.Now().Add(delay)
-	return memnet.Fate{Delay: delay}
+	return fate
 }
 
 // resetAt returns when the storm reset a connection, if it did.

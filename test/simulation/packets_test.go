@@ -5,16 +5,13 @@ import (
 	"encoding/binary"
 	"fmt"
 	"net/netip"
-	"strconv"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/reveille5g/reveille/internal/ippacket"
 	"github.com/reveille5g/reveille/internal/journal"
-	"github.com/reveille5g/reveille/internal/memnet"
 	"github.com/reveille5g/reveille/lab/sim"
-	"github.com/reveille5g/reveille/pkg/gtpu"
 )
 
 // Every packet is delivered once and in order within its flow, or counted under a
@@ -39,6 +36,7 @@ type packet struct {
 	course
 	octets        []byte // only of one that travels in NAS
 	sent, arrived time.Time
+	twice         bool
 }
 
 // course is one direction of a flow.
@@ -52,29 +50,9 @@ type packets struct {
 	sent   []packet
 	latest map[course]int // the index of the newest that has arrived
 	lost   tally          // by reason
-	// uplinked is how often a gNB has sent each on N3.
-	uplinked tally
-	// halved has the packets of redundant flows of which a link has lost a copy.
-	halved tally
 }
 
 func indexOf(packet []byte) int { return int(binary.BigEndian.Uint32(packet[len(packet)-4:])) }
-
-// see counts the uplink of redundant flows, whose second copies a gNB does not.
-func (p *packets) see(m memnet.Packet) {
-	if m.Protocol != memnet.UDP || m.To.Port() != gtpu.Port || !ran.Contains(m.From.Addr()) {
-		return
-	}
-	if h, payload, _ := gtpu.Parse(m.Data); h.Type == gtpu.TypeGPDU && h.Container.Direction == gtpu.Uplink {
-		p.uplinked.add(strconv.Itoa(indexOf(payload)), 1)
-	}
-}
-
-func (p *packets) loseOnLink(h gtpu.Header, packet []byte) {
-	if p.lost.add("lost on a link", 1); h.Container.HasSequence {
-		p.halved.add(strconv.Itoa(indexOf(packet)), 1)
-	}
-}
 
 // add returns the octets of a new packet. The caller holds mu.
 func (p *packets) add(c course, dscp uint8, padding int) []byte {
@@ -134,9 +112,6 @@ func (w *world) collect() {
 
 // arrived judges a packet at a UE, or with none at the data network. On N3 the
 // uplink's order is the RAN's to keep, since it may go through one gNB and then another.
-//
-// Of two redundant tunnels, the first copy to come is passed on, and nothing waits
-// for a gap (TS 23.501 5.33.2.2). So a packet that has lost a copy may be late.
 func (w *world) arrived(at *ue, data []byte, when time.Time) {
 	all := &w.packets
 	all.mu.Lock()
@@ -151,11 +126,14 @@ func (w *world) arrived(at *ue, data []byte, when time.Time) {
 		return fmt.Sprintf("packet %d of port %d, sent at %s, arrived at %s", i, p.port, w.story.at(p.sent), w.story.at(when))
 	}
 	switch {
+	case !p.arrived.IsZero() && !p.twice && w.copies.parted(i):
+		p.twice = true
+		all.lost.add("second copy delivered too", 1)
 	case !p.arrived.IsZero():
 		w.fail("packets", p.ue.supi, "%s for the second time", name())
 	case p.uplink != (at == nil) || !p.uplink && at != p.ue:
 		w.fail("packets", p.ue.supi, "%s in the wrong place", name())
-	case (!p.uplink || p.ue.inNAS()) && i < all.latest[p.course] && all.halved.snapshot()[strconv.Itoa(i)] == 0:
+	case (!p.uplink || p.ue.inNAS()) && i < all.latest[p.course] && !w.copies.lostOne(i) && !w.copies.parted(i):
 		w.fail("packets", p.ue.supi, "%s out of order, after packet %d", name(), all.latest[p.course])
 	}
 	if p.arrived = when; all.latest == nil {
@@ -206,10 +184,7 @@ func (w *world) checkPackets() {
 		dropped += n
 		w.totals.add("packets dropped: "+reason, n)
 	}
-	copies := w.metrics(journal.UPF)["duplicated_packets_total"]
-	for _, n := range w.packets.uplinked.snapshot() {
-		copies += n - 1
-	}
+	copies := w.metrics(journal.UPF)["duplicated_packets_total"] + w.copies.madeByRAN()
 	if counts := lost.snapshot(); counts["UPF duplicate"]+counts["gNB duplicate"] > copies {
 		w.fail("packets", "", "more were taken for second copies than the %d that were made:\n%s", copies, lost)
 	}

@@ -56,6 +56,7 @@ type world struct {
 	messages int // N1 messages from the application
 	story    story
 	packets  packets
+	copies   *copies
 	ledger   ledger
 	restarts restarts
 	traffic  *openapitest.Recorder
@@ -76,7 +77,7 @@ type ue struct {
 }
 
 func start(t *testing.T, seed uint64, totals *tally) *world {
-	w := &world{t: t, seed: seed, dice: newDice(seed, 0), totals: totals, net: memnet.New()}
+	w := &world{t: t, seed: seed, dice: newDice(seed, 0), totals: totals, net: memnet.New(), copies: newCopies()}
 	w.messaging, w.terrain, w.restarts.turn = w.dice.percent(60), newTerrain(w.dice), make(chan struct{}, 1)
 	w.ledger.ends, w.ledger.reports = map[string][]string{}, map[part][]sms.Status{}
 	w.story.zero, w.story.configuration = time.Now(), configuration(w.dice, w.messaging, w.terrain)
@@ -84,7 +85,6 @@ func start(t *testing.T, seed uint64, totals *tally) *world {
 	w.links, w.traffic = newLinks(w), openapitest.Record(w.net)
 	w.net.Tap(w.n4.see)
 	w.net.Tap(w.n2.see)
-	w.net.Tap(w.packets.see)
 
 	log := slog.New(slog.NewTextHandler(errorLog{w}, &slog.HandlerOptions{Level: slog.LevelError}))
 	host := w.net.Env(application.Addr())
