@@ -6,7 +6,9 @@ import (
 
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/journal"
+	"github.com/reveille5g/reveille/internal/memnet"
 	"github.com/reveille5g/reveille/lab/sim"
+	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
 )
 
@@ -158,5 +160,20 @@ func TestInactiveUEIsPagedByTheRANForItsLocation(t *testing.T) {
 		info := u.locate(true)
 		tai, _ := info.Location.TAI()
 		equal(w, "current, and TAC", []any{info.Current, tai}, []any{true, u.State().Location.TAI})
+	})
+}
+
+func TestServiceAcceptWaitsForThePathSwitchThatCrossesIt(t *testing.T) {
+	run(t, "", func(w *world) {
+		u, _, idle := w.withAnIdleSession()
+		target := w.addGNB(sim.GNBConfig{}, 1)
+		w.impair(w.config.AMF.Address, w.config.SMF.Address, memnet.Fate{Delay: time.Second}, always)
+		go u.ServiceRequest(w.ctx, nas.ServiceData, idle.ID)
+		w.pass(500 * time.Millisecond)
+		u.handOver(target, 1, sim.Handover{})
+		w.net.SetFault(nil)
+		w.pass(5 * time.Second)
+		equal(w, "setups at the target", len(ngapOf[*ngap.PDUSessionResourceSetupRequest](w, target)), 1)
+		u.wantReachable(idle)
 	})
 }

@@ -59,6 +59,7 @@ func TestUERegistersOverBothAccessesWithOneKeyAndTwoCounts(t *testing.T) {
 		u.wantOn3GPP(s, false)
 		equal(w, "authentications", len(nasOf[*nas.AuthenticationRequest](u))+len(nasOf[*nas.AuthenticationRequest](wifi)), 1)
 		equal(w, "registrations with the UDM", len(w.exchanges(http.MethodPut, "/amf-non-3gpp-access")), 1)
+		equal(w, "readings of the subscription", len(w.exchanges(http.MethodGet, "/am-data")), 1)
 		w.wantMetric(journal.AMF, "ues_registered", 1)
 
 		w.must(wifi.Deregister(w.ctx))

@@ -126,7 +126,8 @@ func (u *access) isURLLC(s *session) bool {
 
 // answer gathers what goes with the accept of a Service or Registration Request.
 type answer struct {
-	awaited      int // SMFs that have yet to reply
+	awaited      int    // SMFs that have yet to reply
+	send         func() // nil until they have been asked
 	setups       map[*session]setup
 	refused      map[*session]nas.MMCause
 	registration bool
@@ -142,6 +143,14 @@ func (u *access) newAnswer() *answer {
 	return a
 }
 
+// sendAnswer does so once it is complete, and any path switch has been acknowledged.
+func (l *link) sendAnswer() {
+	if a := l.answer; a != nil && a.send != nil && a.awaited == 0 && l.handover == nil {
+		l.answer = nil
+		a.send()
+	}
+}
+
 // reactivation is the outcome of activate.
 type reactivation struct {
 	setups []setup
@@ -153,10 +162,9 @@ type reactivation struct {
 // the UE asks for and of those that it was paged for, once each.
 func (u *access) activate(asked nas.SessionSet, allowed *nas.SessionSet, accept func(reactivation)) {
 	l, a := u.link, u.link.answer
+	a.send = func() { accept(u.reactivation(asked, a)) }
 	settle := func() {
 		if a.awaited--; a.awaited == 0 && l.answer == a {
-			l.answer = nil
-			accept(u.reactivation(asked, a))
 			u.deliverPending()
 		}
 	}

@@ -125,13 +125,14 @@ func (u *access) moveSession(s *session, m *nas.ULNASTransport) {
 	}
 	u.amf.journal.Sent(u.SUPI, journal.SMF, "4.9.2", "Nsmf_PDUSession_UpdateSMContext", s.String()+": move")
 	s.leaving++
+	registration := u.Serial
 	u.updateSMF(s, nsmf.Update{Messages: nsmf.Messages{N1: sbi.NAS(m.Payload)}, Access: u.Type, RAT: u.RAT}, func(reply nsmf.Updated, err error) {
 		if s.leaving--; err == nil && u.has(s) && reply.N2Type == api.SetupRequest {
 			u.on(s.Access).free(s)
 			s.down()
 			s.Access, s.freed, s.mayHaveMoved = u.Type, false, false
-			if !u.Registered {
-				u.releaseSessions(nsmf.Unspecified, u.owns)
+			if u.Serial != registration { // it has moved to a registration that has ended
+				u.releaseSessions(nsmf.Unspecified, func(other *session) bool { return other == s })
 			}
 		}
 		u.answerUE(m, s, reply, err)

@@ -53,9 +53,14 @@ func (u *access) registerWithUDM(initial bool, then func(*subscription, error)) 
 	if u.Subscription != nil {
 		watching = u.Subscription.URI
 	}
-	r.journal.Sent(supi, journal.UDM, "4.2.2.2.2 step 14", "Nudm_UECM_Registration, Nudm_SDM", "")
+	what, other := "Nudm_UECM_Registration, Nudm_SDM", u.other()
+	shared := other != nil && other.Registered && other.Serial != 0 && u.Subscription != nil // and kept up to date
+	if shared {
+		what = "Nudm_UECM_Registration"
+	}
+	r.journal.Sent(supi, journal.UDM, "4.2.2.2.2 step 14", what, u.named(""))
 	callUDM(u.UE, func(ctx context.Context) (*subscription, error) {
-		if _, err := nudm.RegisterAMF(ctx, r.peer(nnrf.UDM, nudm.UECM), supi, over, registration); err != nil {
+		if _, err := nudm.RegisterAMF(ctx, r.peer(nnrf.UDM, nudm.UECM), supi, over, registration); err != nil || shared {
 			return nil, err
 		}
 		sdm := r.peer(nnrf.UDM, nudm.SDM)
@@ -69,7 +74,11 @@ func (u *access) registerWithUDM(initial bool, then func(*subscription, error)) 
 		}
 		return r.readSubscription(ctx, supi, uri)
 	}, func(s *subscription, err error) {
-		if s != nil {
+		switch {
+		case s == nil:
+		case err != nil && u.Subscription != nil: // the other access may have read it meanwhile
+			u.Subscription.URI = s.URI
+		default:
 			u.Subscription = s
 		}
 		if u.link == nil && !u.Registered {
