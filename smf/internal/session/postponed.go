@@ -28,10 +28,11 @@ func (s *Session) isWanted(p pending) bool {
 	return s.transfers[p.serial].failed != nil && (p.obsolete == nil || !p.obsolete())
 }
 
-// postpone starts the guard timer.
+// postpone starts the guard timer. Data in extended buffering waits whatever the
+// policy: the registration is likely the very one that it was kept for.
 func (s *Session) postpone(p pending, f failure) {
 	guard := s.downlink().Guard
-	if p.data != nil && s.data != nil && !s.downlink().TemporaryBuffering {
+	if p.data != nil && s.data != nil && !s.downlink().TemporaryBuffering && s.extendedFor() == 0 {
 		s.smf.metrics.wakeFailures.WithLabelValues(string(f.Reason)).Inc()
 		s.pause(policy.Pause{Reason: f.Reason, ARP: p.data.ARP()}, guard)
 		if p.packet != nil {
