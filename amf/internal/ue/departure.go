@@ -212,7 +212,7 @@ func (u *access) replaced(reason nudm.DeregistrationReason, why string) {
 		return
 	}
 	u.leaveUDM(noPurge)
-	if u.other() == nil {
+	if u.isCellular() || u.other() == nil {
 		u.cedeSMS()
 	}
 	u.deregister(byNetwork, why)

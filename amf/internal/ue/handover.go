@@ -40,7 +40,7 @@ func (u *access) handoverRequired(m *ngap.HandoverRequired) {
 	answered := countdown(1+len(m.Sessions), func() { u.requestHandover(h, setups) })
 	for _, item := range m.Sessions {
 		s := u.session(item.ID)
-		if s == nil || !u.carries(s) || s.up != active || slices.Contains(h.sessions, s) {
+		if s == nil || !u.keeps(s) || s.up != active || slices.Contains(h.sessions, s) {
 			h.exclude(item.ID, nil, ngap.CauseUnknownPDUSessionID)
 			answered()
 			continue
@@ -195,7 +195,7 @@ func (u *access) handoverNotify(h *handover, m *ngap.HandoverNotify) {
 	l.reporting = reporting{}
 
 	// The source has already let go of some, and an SMF may have released others.
-	followed := slices.DeleteFunc(h.sessions, func(s *session) bool { return !u.has(s) || s.up != active })
+	followed := slices.DeleteFunc(h.sessions, func(s *session) bool { return !u.has(s) || !u.keeps(s) || s.up != active })
 	for _, s := range followed {
 		s.activated(nil)
 		h.atTarget &^= nas.SessionsOf(s.ID)

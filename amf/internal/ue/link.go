@@ -41,7 +41,6 @@ type link struct {
 	extendedTime time.Duration
 	reporting    reporting
 	handed       []handed      // the latest N1 messages of other functions
-	returned     int           // of those, how many have come back and wait again
 	rrcReport    mailbox.Timer // runs while an N2 Notification is out
 	inactive     bool          // the RAN last said that the UE is in RRC Inactive
 	assistedFor  identity.TMSI // that of the RAN's assistance information

@@ -53,6 +53,9 @@ func (u *access) askInHandover(h *handover, s *session, clause, why string, upda
 
 // leaveBehind deactivates a session that the UE's new node does not have.
 func (u *access) leaveBehind(s *session, cause ngap.Cause) {
+	if !u.carries(s) {
+		return
+	}
 	if s.down(); u.has(s) {
 		u.amf.journal.Sent(u.SUPI, journal.SMF, "4.2.6 step 5", "Nsmf_PDUSession_UpdateSMContext", s.String()+": deactivate, it has not followed the UE")
 		u.deactivate(s, cause, firstDeactivationRetry, func() {})

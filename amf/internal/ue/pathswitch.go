@@ -77,7 +77,7 @@ func (u *access) switchSessions(h *handover, m *ngap.PathSwitchRequest) {
 	answered := countdown(1+len(m.Sessions), func() { u.acknowledgeSwitch(m, ack) })
 	for _, item := range m.Sessions {
 		s := u.session(item.ID)
-		if s == nil || !u.carries(s) || slices.Contains(h.sessions, s) || !s.inRAN() && !(s.suspended && u.mayActivate(s)) {
+		if s == nil || !u.keeps(s) || slices.Contains(h.sessions, s) || !s.inRAN() && !(s.suspended && u.mayActivate(s)) {
 			refuse(item.ID, nil, ngap.CauseUnknownPDUSessionID)
 			answered()
 			continue
@@ -102,7 +102,7 @@ func (u *access) switchSessions(h *handover, m *ngap.PathSwitchRequest) {
 		})
 	}
 	for _, item := range m.Failed {
-		if s := u.session(item.ID); s != nil && u.carries(s) && (s.inRAN() || s.suspended) && !slices.Contains(h.sessions, s) {
+		if s := u.session(item.ID); s != nil && u.keeps(s) && (s.inRAN() || s.suspended) && !slices.Contains(h.sessions, s) {
 			s.down()
 			update := withN2(api.PathSwitchSetupFailure, item.Transfer)
 			update.FailedToBeSwitched = true

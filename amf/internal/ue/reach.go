@@ -27,6 +27,8 @@ type request struct {
 	// eitherAccess is set if it may go over any access, and refusedOn once one has given it back.
 	eitherAccess bool
 	refusedOn    *access
+	// returnedOn is the connection on which it last came back undelivered.
+	returnedOn *link
 	// setup is set if the request activates the session's user plane. If the UE
 	// has to be paged, it goes to the RAN with the answer to the UE instead.
 	setup *setup
@@ -113,8 +115,12 @@ func (u *access) enqueue(r *request) {
 // requeue takes back a request that did not reach the UE. It is older than all
 // that waits, but for those that came back before it.
 func (u *access) requeue(r *request) {
-	u.pending = slices.Insert(u.pending, min(u.link.returned, len(u.pending)), r)
-	u.link.returned++
+	r.returnedOn = u.link
+	behind := slices.IndexFunc(u.pending, func(other *request) bool { return other.returnedOn != u.link })
+	if behind < 0 {
+		behind = len(u.pending)
+	}
+	u.pending = slices.Insert(u.pending, behind, r)
 	u.amf.metrics.pending.Inc()
 }
 

@@ -99,6 +99,9 @@ func (s *session) activated(setupResponse []byte) {
 // carries reports whether the session's user plane is on this access, or would be.
 func (u *access) carries(s *session) bool { return s.Access == u.Type }
 
+// keeps is carries, for a session that the UE has not asked to move away.
+func (u *access) keeps(s *session) bool { return u.carries(s) && s.leaving == 0 }
+
 // owns reports whether the session ends with the registration on this access.
 func (u *access) owns(s *session) bool { return u.carries(s) != s.moving }
 

@@ -34,7 +34,7 @@ func (u *access) suspendRequest(m *ngap.UEContextSuspendRequest) {
 			u.becomeIdle(l, "4.8.1.2", "suspended")
 		}
 	}
-	u.deactivateSessions(ngap.CauseUserInactivity, func(s *session) bool { return s.up != active }, func() {})
+	u.deactivateSessions(ngap.CauseUserInactivity, func(s *session) bool { return s.up != active || !u.keeps(s) }, func() {})
 	for s := range u.carried() {
 		if s.up != active {
 			continue
@@ -123,7 +123,7 @@ func (u *access) resumeRequest(m *ngap.UEContextResumeRequest) {
 		gone &^= nas.SessionsOf(failed.ID)
 	}
 	for s := range u.carried() {
-		if s.suspended && gone.Has(s.ID) && u.mayActivate(s) {
+		if s.suspended && u.keeps(s) && gone.Has(s.ID) && u.mayActivate(s) {
 			h.sessions = append(h.sessions, s)
 		}
 	}
