@@ -355,6 +355,39 @@ func TestFlowThatAHandoversTargetRejectsIsRemoved(t *testing.T) {
 	})
 }
 
+func TestFlowThatIsAddedDuringAHandoverReachesTheTarget(t *testing.T) {
+	eachHandover(t, regions, func(w *world, how sim.Handover) {
+		c := w.country()
+		u, s := c.activeIn(east)
+		how.HoldAt, how.Meanwhile = sim.Commanded, func() { w.subscribe(u.SUPI(), withVoice) }
+		u.handOver(c.gnbIn[west], west, how)
+		c.pass(2 * time.Second)
+		equal(w, "QFI", u.qfiOf(s, 6000), 2)
+		c.wantServedIn(west, u, s)
+	})
+}
+
+func TestMoveBetweenAccessesMovesThePathIfThereIsOne(t *testing.T) {
+	inRegions(t, regions, func(c *country) {
+		u := c.arrive(nowhere, sim.UEConfig{}, "")
+		wifi, err := u.AddAccess(c.addGNB(sim.GNBConfig{N3IWF: true}, east))
+		c.must(err)
+		c.must(wifi.Register(c.ctx))
+		s, err := wifi.EstablishSession(c.ctx, sim.SessionRequest{})
+		c.must(err)
+		c.settle()
+		_, err = u.MoveSession(c.ctx, s.ID)
+		equal(c.world, "cause", c.rejection(err).SMCause, nas.SMInsufficientResources)
+		c.wantServedIn(east, u, s)
+
+		u.goIdle()
+		c.move(u, west)
+		_, err = u.MoveSession(c.ctx, s.ID)
+		c.must(err)
+		c.wantServedIn(west, u, s)
+	})
+}
+
 func TestResumeElsewhereMovesThePathAndItsBuffer(t *testing.T) {
 	eachMove(t, func(t *testing.T, from, to identity.TAC) {
 		inRegions(t, regions+"amf: {user_plane_ciot: true}", func(c *country) {

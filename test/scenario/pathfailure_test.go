@@ -230,6 +230,21 @@ func TestIntermediateUPFThatRefusesItsTunnelIsReplaced(t *testing.T) {
 	})
 }
 
+func TestIntermediateUPFThatDoesNotKnowItsTunnelIsReplaced(t *testing.T) {
+	inRegions(t, regions+"smf: {pfcp: {heartbeat: 1h}}", func(c *country) {
+		u, s := c.activeIn(east)
+		c.stopUPF(eastUPF)
+		c.pass(2 * time.Second)
+		c.core.Start(c.upfAt(eastUPF))
+		c.pass(time.Second)
+		u.downlink(s.IPv4, 9, 1)
+		c.wantJournal("I-UPF east given up", "it does not know its N9 tunnel")
+		c.wantMetric(c.upfAt(eastUPF), `dropped_packets_total{reason="unknown_teid"}`, 1)
+		u.forget()
+		c.wantServedIn(east, u, s)
+	})
+}
+
 func TestLossOfTheAnchorTakesTheIntermediateUPFsSessionToo(t *testing.T) {
 	inRegions(t, regions, func(c *country) {
 		u, _ := c.activeIn(east)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/lab/sim"
+	"github.com/reveille5g/reveille/pkg/gtpu"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/pfcp"
 )
@@ -137,6 +138,21 @@ func TestSecondUPFThatRefusesLeavesBothTunnelsToTheFirst(t *testing.T) {
 		c.net.SetFault(nil)
 		c.wantTunnelsTo(u, s, eastUPF, eastUPF)
 		c.wantN4Sessions(centreUPF, eastUPF, eastUPF)
+	})
+}
+
+func TestSecondTunnelThatTheRANDoesNotKnowIsGivenUp(t *testing.T) {
+	inRegions(t, withRedundancy("tunnels"), func(c *country) {
+		u, s := c.activeIn(centre)
+		conn, err := c.net.Env(tester).Net.ListenPacket(netip.AddrPortFrom(tester, gtpu.Port))
+		c.must(err)
+		defer conn.Close()
+		_, err = conn.WriteToUDPAddrPort(gtpu.ErrorIndication(s.RedundantDownlink, gtpu.Port), netip.AddrPortFrom(centreUPF, gtpu.Port))
+		c.must(err)
+		c.wantJournal("redundancy lost")
+		u.wantReachable(s)
+		equal(c.world, "tunnel", u.session(s).Downlink, s.Downlink)
+		c.wantMetric(journal.UPF, "duplicated_packets_total", 0)
 	})
 }
 
