@@ -16,8 +16,7 @@ func handover() stage.Story {
 		Summary: "A UE is handed over by Xn and then by N2, under traffic, and loses nothing.",
 		Config: `
 network: {areas: [{tacs: [1, 2]}]}
-amf: {timers: {handover_linger: 500ms}}
-smf: {timers: {forwarding: 500ms}}`,
+smf: {timers: {forwarding: 1s}}`,
 		Play: func(s *stage.Stage) string {
 			const interval = 2 * time.Millisecond
 			north, south := s.GNB(named("north", 1)), s.GNB(named("south", 2))

@@ -18,7 +18,7 @@ func moved() stage.Story {
 		Config: `
 network: {areas: [{tacs: [1, 2, 3]}]}
 amf: {paging: {attempts: 2, interval: 10s}}
-smf: {timers: {forwarding: 500ms}}
+smf: {timers: {end_marker: 1s, forwarding: 1s}}
 upf: {tacs: [3]}
 instances:
   - {name: north, upf: {address: 127.0.0.8, intermediate: true, tacs: [1]}}
@@ -48,6 +48,9 @@ instances:
 			got := s.Receive(ue, burst)
 			now, _ := ue.State().Session(session.ID)
 			s.Require(now.Uplink.Addr == s.Config.UPFs()[2].N3, "the tunnel ends at %s, and not in the south", now.Uplink.Addr)
+			s.Settle()
+
+			s.Say("When its timer expires, the SMF removes what is left of the old path. One more packet takes the new one.")
 			s.AwaitGauge(northUPF, "sessions", 0)
 			s.AwaitGauge(southUPF, "sessions", 1)
 			s.Receive(ue, s.Send(stage.Downlink{To: session.IPv4, Packets: 1}))
