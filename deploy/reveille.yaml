@@ -73,6 +73,11 @@ upf:
     packets: 1024             # for each session
     budget: 256MiB            # for all of them
 
+# Further AMFs and UPFs. Each starts from its section above.
+# instances:
+#   - {name: second, amf: {address: 127.0.0.6, id: {pointer: 1}}}
+#   - {name: edge, upf: {address: 127.0.0.8, intermediate: true}}
+
 smsf:
   address: 127.0.0.16         # REST on port 8080, SMPP on 2775
 

@@ -97,7 +97,7 @@ func (g *Gateway) Route(ctx context.Context, ue identity.GPSI) (route nudm.Routi
 func (g *Gateway) Deliver(ctx context.Context, ue identity.GPSI, tpdu sms.Terminated) Result {
 	route, result, ok := g.Route(ctx, ue)
 	if ok {
-		// Each access may have its own SMSF (4.13.3.8).
+		// Each access may have its own SMSF (4.13.3.9).
 		for _, smsf := range route.SMSFs() {
 			if result = g.forward(ctx, route.SUPI, smsf, tpdu); result.Outcome != Absent {
 				break

@@ -63,6 +63,9 @@ func TestSimAgainstUp(t *testing.T) {
 	t.Run("the inactivity timer", func(t *testing.T) {
 		run(t, script(t, "register\nsession\nwait idle\nservice", "--inactivity", "300ms"), 0, "established", "idle", "connected")
 	})
+	t.Run("moves", func(t *testing.T) {
+		run(t, script(t, "gnb\nregister\nsession\nhandover 2\nping\ninactive\nmove 1\nping"), 0, "handed over", "reply from", "RRC inactive", "resumed", "reply from")
+	})
 	t.Run("failures", func(t *testing.T) {
 		run(t, script(t, "register\nwait 1 10ms\nstatus"), 1, "line 2: wait 1 10ms:", "0 of 1 packets arrived")
 		run(t, script(t, "register", "--op", core.LabOPc), 1, "Authentication Reject", "--op")

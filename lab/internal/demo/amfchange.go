@@ -44,7 +44,7 @@ instances: [{name: new, amf: {address: 127.0.0.6, id: {pointer: 1}}}]`,
 			guti := ue.State().GUTI
 			s.Require(guti.GUAMI.AMF == next.ID, "the UE's 5G-GUTI is %s", guti)
 			s.RequireNoFailure()
-			s.RequireNoEntry("N1N2TransferFailure")
+			s.RequireNoEntry(failureNotification)
 
 			return fmt.Sprintf("%d of %d packets arrived in order through the new AMF. The old one let go of the UE, "+
 				"and sent no failure notification.", got.Packets, packets)

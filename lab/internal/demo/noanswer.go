@@ -10,6 +10,9 @@ import (
 	"github.com/reveille5g/reveille/lab/sim"
 )
 
+// failureNotification is how the AMF's journal calls that of step 5.
+const failureNotification = "N1N2 Transfer Failure Notification"
+
 // noAnswer is step 5 of TS 23.502 4.2.3.3, and what comes after it.
 func noAnswer() stage.Story {
 	return stage.Story{
@@ -31,6 +34,7 @@ network:
 			s.Say("The data network sends it %d packets.", stale)
 			s.Send(stage.Downlink{To: session.IPv4, Packets: stale})
 			s.AwaitEntry(journal.AMF, string(namf.UENotResponding))
+			s.AwaitEntry(journal.AMF, failureNotification)
 			s.AwaitEntry(journal.UPF, "discarded")
 			s.Settle()
 			unanswered := gnb.State().Pages

@@ -39,7 +39,7 @@ func mentions(e journal.Entry, text string) bool {
 
 // AwaitGauge returns once one of a function's gauges, named without its prefix, has a value.
 func (s *Stage) AwaitGauge(of journal.Party, name string, want float64) {
-	for status := new(admin.Status); ; time.Sleep(quietTime / 5) {
+	for status := new(admin.Status); ; time.Sleep(quietTime) {
 		err := s.Operator.Get(s.ctx, of, "/admin/status", status)
 		got, exists := status.Gauges[name]
 		s.Require(err == nil, "waiting for the %s's %s to go from %g to %g: %w", of, name, got, want, cmp.Or(context.Cause(s.ctx), err))

@@ -113,7 +113,16 @@ func TestAStoryThatDoesNotHoldFails(t *testing.T) {
 			s.Send(d)
 			s.Silence(u, time.Second)
 		},
-		"its own reason": func(s *Stage, _ *sim.UE, _ Downlink) { s.Must(errors.New("its own reason")) },
+		`the UPF has recorded "Buffer full": buffer_full with 2 packets held: the newest packets of the lowest priority are dropped`: func(s *Stage, _ *sim.UE, d Downlink) {
+			s.Send(d)
+			s.RequireNoFailure()
+		},
+		`the AMF has recorded "idle": radioNetwork/user-inactivity`: func(s *Stage, _ *sim.UE, _ Downlink) { s.RequireNoEntry("idle") },
+		"waiting for the SMF's sessions to go from 1 to 0: the time is up": func(s *Stage, _ *sim.UE, _ Downlink) {
+			s.AwaitGauge(journal.SMF, "sessions", 0)
+		},
+		"the SMF has no gauge wishes": func(s *Stage, _ *sim.UE, _ Downlink) { s.AwaitGauge(journal.SMF, "wishes", 0) },
+		"its own reason":              func(s *Stage, _ *sim.UE, _ Downlink) { s.Must(errors.New("its own reason")) },
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			r, err := Run(t.Context(), Story{Config: "upf: {buffer: {packets: 2}}", Play: func(s *Stage) string {
