@@ -203,3 +203,39 @@ func TestAuthenticationRejectEndsBothRegistrations(t *testing.T) {
 		wifi.equal("state", []any{s.Registered, cellular.state().Registered, s.GUTI, len(s.Sessions)}, []any{false, false, identity.GUTI{}, 0})
 	})
 }
+
+func TestDeregistrationEndsAProcedureOnTheOtherAccess(t *testing.T) {
+	for name, deregister := range map[string]func(*peer){
+		"by the UE": func(p *peer) {
+			p.start(func(ctx context.Context) error { return p.ue.DeregisterFrom(ctx, nas.OverBoth) })
+			expectNAS[*nas.DeregistrationRequestFromUE](p)
+			p.sendNAS(nas.Ciphered, &nas.DeregistrationAcceptToUE{})
+		},
+		"by the network": func(p *peer) { p.sendNAS(nas.Ciphered, &nas.DeregistrationRequestToUE{Access: nas.OverBoth}) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			onBothAccesses(t, sim.SessionRequest{}, func(cellular, wifi *peer) {
+				cellular.start(func(ctx context.Context) error { return cellular.ue.UpdateRegistration(ctx, nas.MobilityRegistration) })
+				expectNAS[*nas.RegistrationRequest](cellular)
+				deregister(wifi)
+				expect[*ngap.UEContextReleaseRequest](cellular)
+				cellular.sendNAS(nas.Ciphered, registrationAccept(tai))
+				expect[*ngap.NASNonDeliveryIndication](cellular)
+				cellular.equal("registered", cellular.state().Registered, false)
+			})
+		})
+	}
+}
+
+func TestRejectLeavesTheKeysToARegistrationOnTheOtherAccess(t *testing.T) {
+	onBothAccesses(t, sim.SessionRequest{}, func(cellular, wifi *peer) {
+		registered := wifi.start(wifi.ue.Register)
+		expectNAS[*nas.RegistrationRequest](wifi)
+		cellular.sendNAS(nas.Ciphered, &nas.ServiceReject{Cause: nas.MMUEIdentityCannotBeDerived})
+		cellular.equal("registered", cellular.state().Registered, false)
+		accept := registrationAccept(tai)
+		accept.Result.Access = nas.Over(wifi.access)
+		wifi.sendNAS(nas.Ciphered, accept)
+		wifi.ok(registered())
+	})
+}

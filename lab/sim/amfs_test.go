@@ -2,6 +2,7 @@ package sim_test
 
 import (
 	"context"
+	"errors"
 	"net/netip"
 	"testing"
 
@@ -103,5 +104,17 @@ func TestMoveDoesNotWaitForEverForService(t *testing.T) {
 		p.equal("error", moved(), sim.ErrNoService)
 		p.connect()
 		p.equal("type", expectNAS[*nas.RegistrationRequest](p).Type, nas.MobilityRegistration)
+	})
+}
+
+func TestNoServiceRequestFromOutsideTheRegistrationArea(t *testing.T) {
+	withSession(t, func(p *peer) {
+		p.release()
+		p.start(func(ctx context.Context) error { return p.ue.MoveTo(ctx, p.gnb, 2) })
+		expectNAS[*nas.RegistrationRequest](p)
+		asked := p.start(func(ctx context.Context) error { _, err := p.ue.ServiceRequest(ctx, nas.ServiceData, 1); return err })
+		p.state()
+		p.release()
+		p.equal("not registered there", errors.Is(asked(), sim.ErrNotRegistered), true)
 	})
 }

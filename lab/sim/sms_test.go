@@ -203,3 +203,22 @@ func TestSMSIsWithdrawnAndOfferedAgain(t *testing.T) {
 		p.equal("asked for again", expectNAS[*nas.RegistrationRequest](p).UpdateType.SMSRequested, true)
 	})
 }
+
+func TestLateCPAckMayMeetANewTransferOfItsTI(t *testing.T) {
+	withSMS(t, sim.UEConfig{}, func(p *peer) {
+		m := terminated(deliverOf(sms.UserData{}))
+		p.sendRP(sms.TI{}, m)
+		p.expectCP(sms.CPAck)
+		p.expectCP(sms.CPData)
+
+		p.ue.SetSMSAnswer(sim.SMSAnswer{Delay: time.Second})
+		m.Reference++
+		p.sendRP(sms.TI{}, m)
+		p.expectCP(sms.CPAck)
+		p.sendCP(sms.CP{Type: sms.CPAck})
+		p.violated()
+		p.sendCP(sms.CP{Type: sms.CPAck})
+		p.violated(sim.UnexpectedMessage)
+		p.expectCP(sms.CPData)
+	})
+}

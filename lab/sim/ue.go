@@ -134,7 +134,7 @@ func (r *Radio) AddUE(g *GNB, c UEConfig) (*UE, error) {
 	}
 	var u *UE
 	err := r.do(func() (err error) {
-		u, err = (&device{sqn: c.SQN, messaging: messaging{wanted: c.SMS}}).add(g, c, c.TAC)
+		u, err = (&device{sqn: c.SQN, messaging: messaging{wanted: c.SMS, acksOwed: map[sms.TI]int{}}}).add(g, c, c.TAC)
 		return err
 	})
 	return u, err

@@ -30,7 +30,7 @@ func (u *UE) DeregisterFrom(ctx context.Context, access nas.Access) error {
 			}
 			p := u.begin(u.deregistrationRequest(access, false), ngap.RRCMOSignalling, func(err error) {
 				for _, a := range u.among(access) {
-					a.deregistered(ErrNotRegistered)
+					a.deregisteredOver(u, ErrNotRegistered)
 				}
 				done(err)
 			})
@@ -104,15 +104,15 @@ func (u *UE) onDeregistrationAccept() {
 func (u *UE) onDeregistrationRequest(m *nas.DeregistrationRequestToUE) {
 	u.send(&nas.DeregistrationAcceptFromUE{})
 	for _, a := range u.among(m.Access) {
-		a.deregisteredByNetwork(m)
+		a.deregisteredByNetwork(u, m)
 	}
 }
 
-func (u *UE) deregisteredByNetwork(m *nas.DeregistrationRequestToUE) {
+func (u *UE) deregisteredByNetwork(via *UE, m *nas.DeregistrationRequestToUE) {
 	stayAway := !u.registered && u.due == nil || pending[*nas.DeregistrationRequestFromUE](u)
 	u.onDeregistrationAccept()
 	e := u.rejection(m, m.Cause, m.T3346)
-	u.deregistered(e)
+	u.deregisteredOver(via, e)
 	if !m.ReregistrationRequired {
 		u.refused(e)
 	} else if !stayAway {
@@ -120,4 +120,13 @@ func (u *UE) deregisteredByNetwork(m *nas.DeregistrationRequestToUE) {
 	}
 	u.takeAreaAndSlices(nil, nil, m.RejectedNSSAI)
 	u.awaitRelease()
+}
+
+// deregisteredOver follows a deregistration that was signalled over either access. The
+// network would go on with a procedure on the other one, so that connection ends too.
+func (u *UE) deregisteredOver(via *UE, reason error) {
+	interrupted := u != via && u.procedure != nil
+	if u.deregistered(reason); interrupted {
+		u.abandon(reason)
+	}
 }

@@ -14,7 +14,7 @@ func (u *UE) RequestRelease(ctx context.Context, restriction *nas.PagingRestrict
 	restriction = clone(restriction)
 	accept, err := await(ctx, u.radio, func(done func(*nas.ServiceAccept, error)) error {
 		return u.inTurn(ctx, func(err error) { done(nil, err) }, func() error {
-			if err := u.checkService(); err != nil {
+			if err := u.checkUpdated(); err != nil {
 				return err
 			}
 			if network := u.granted.Network; !network.NCR || restriction != nil && !network.PR {

@@ -89,7 +89,9 @@ func (u *UE) answerPage(a PagingAnswer) {
 		}
 	}
 	switch {
-	case u.due != nil && !u.registeringElsewhere():
+	case u.due != nil && u.registeringElsewhere():
+		u.summons.paged = true
+	case u.due != nil:
 		u.beginRegistration(ngap.RRCMTAccess)
 	case a.With == AnswerReject:
 		u.summons = summons{}

@@ -37,7 +37,7 @@ func (u *UE) SendPayload(ctx context.Context, p Payload) error {
 			done(err)
 		}
 		return u.inTurn(ctx, done, func() error {
-			switch err := u.checkService(); {
+			switch err := u.checkUpdated(); {
 			case err != nil:
 				return err
 			case u.connection != nil:

@@ -77,7 +77,7 @@ func (u *UE) expelled(reason error) {
 // unless the other access still uses them.
 func (u *UE) forget() {
 	u.challenge, u.lastVisited, u.granted = nil, nil, defaultGrants()
-	if u.registeredElsewhere() {
+	if u.registeredElsewhere() || u.registeringElsewhere() {
 		return
 	}
 	u.setGUTI(identity.GUTI{})

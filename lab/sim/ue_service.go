@@ -2,6 +2,7 @@ package sim
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/reveille5g/reveille/pkg/identity"
@@ -21,7 +22,7 @@ func (u *UE) ServiceRequest(ctx context.Context, kind nas.ServiceType, sessions 
 	}
 	return await(ctx, u.radio, func(done func(*nas.ServiceAccept, error)) error {
 		return u.inTurn(ctx, func(err error) { done(nil, err) }, func() error {
-			if err := u.checkService(); err != nil {
+			if err := u.checkUpdated(); err != nil {
 				return err
 			}
 			if u.heldByServiceGap() && (kind == nas.ServiceSignalling || kind == nas.ServiceData) {
@@ -41,6 +42,15 @@ func (u *UE) checkService() error {
 		return ErrNoService
 	}
 	return nil
+}
+
+// checkUpdated is checkService for a service request that is to be sent now, which
+// needs the UE to be in its registration area (TS 24.501 5.6.1.1).
+func (u *UE) checkUpdated() error {
+	if err := u.checkService(); err != nil || u.due == nil || u.inRegistrationArea() {
+		return err
+	}
+	return fmt.Errorf("%w in %s", ErrNotRegistered, u.location.TAI)
 }
 
 // beginService sends a Service Request. Done may be nil.

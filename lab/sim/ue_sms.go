@@ -126,6 +126,9 @@ type messaging struct {
 
 	transfers []*smsTransfer
 	outgoing  fifo[*relaying] // the first is under way
+	// acksOwed counts each sending of a CP-DATA, whose CP-ACK may come after its TI has
+	// been used again.
+	acksOwed map[sms.TI]int
 
 	lastTI, lastRP, lastReference, lastConcatenation uint8
 

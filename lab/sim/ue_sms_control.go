@@ -68,6 +68,7 @@ func (u *UE) unsentSMS() *smsTransfer {
 func (u *UE) takeCPData(t *smsTransfer) *nas.ULNASTransport {
 	t.unsent = false
 	t.sendings++
+	u.messaging.acksOwed[t.ti]++
 	u.after(&t.tc1, tc1, func() {
 		if t.unsent = true; t.sendings >= maxCPSendings {
 			u.endTransfer(t, ErrTimeout)
@@ -136,6 +137,10 @@ func (u *UE) receiveCP(transport *nas.DLNASTransport) {
 	if t != nil {
 		t.via = u
 	}
+	owed := m.Type == sms.CPAck && u.messaging.acksOwed[m.TI.Reply()] > 0
+	if owed {
+		u.messaging.acksOwed[m.TI.Reply()]--
+	}
 	switch {
 	case m.Type == sms.CPData && !m.TI.Responder:
 		u.onCPRequest(t, m)
@@ -145,6 +150,7 @@ func (u *UE) receiveCP(transport *nas.DLNASTransport) {
 	case m.Type == sms.CPData: // it stands for a CP-ACK that was lost
 		u.sendCP(sms.CP{Type: sms.CPAck, TI: t.ti})
 		u.onRelayAnswer(t, m.RPDU)
+	case t.sendings == 0 && owed: // to an earlier transfer
 	case t.sendings == 0:
 		u.violation(UnexpectedMessage, "CP-ACK before the UE's CP-DATA")
 	case t.done == nil:
