@@ -6,8 +6,8 @@ import (
 )
 
 // maxHops is how far the AMF may be ahead in a chain of keys, because of handovers
-// that were prepared and not made.
-const maxHops = 32
+// that were prepared and not made. An NCC cannot say more.
+const maxHops = 7
 
 // accessKey is the KgNB that a UE has derived, and from what.
 type accessKey struct {

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"encoding/json"
 	"net/http"
 	"net/netip"
 	"strings"
@@ -14,6 +15,7 @@ import (
 	"github.com/reveille5g/reveille/lab/sim"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
+	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/pkg/sbi"
 )
 
@@ -328,5 +330,78 @@ func TestLateActivationOfAnAMFThatTheUEHasLeftIsMended(t *testing.T) {
 		w.pass(5 * time.Minute)
 		sender.text(sim.SMS{To: phoneNumber(2), Text: "found"})
 		u.wantTexts(5*time.Second, "found")
+	})
+}
+
+func TestUEThatComesBackBeforeTheStatusUpdateStaysWithNoCountUsedTwice(t *testing.T) {
+	run(t, twoAMFs, func(w *world) {
+		u, s := w.sleeping()
+		u.beginToMoveOn()
+		offered := last(w, w.exchanges(http.MethodPost, "/transfer"))
+		w.impair(w.as(newAMF).AMF.Address, w.config.AMF.Address, memnet.Fate{Delay: time.Second}, always)
+		w.pass(time.Second)
+		u.SetCoverage(false)
+		u.LoseRadio()
+		u.moveTo(w.gnb(), 1)
+		u.SetCoverage(true)
+		w.settle()
+		w.must(u.UpdateRegistration(w.ctx, nas.MobilityRegistration))
+		var given namf.ContextResponse
+		w.must(json.Unmarshal(offered.Response.JSON(), &given))
+		const sequenceNumber = 6
+		used := last(w, ngapOf[*ngap.InitialContextSetupRequest](w, w.gnb())).NAS[sequenceNumber]
+		equal(w, "past the COUNTs that were given away", uint32(used) >= given.Context.Accesses[0].Downlink+16, true)
+		w.pass(30 * time.Second)
+		w.wantMetric(newAMF, "ue_contexts", 0)
+		u.wantReachable(s)
+	})
+}
+
+func TestNewAMFReleasesWhatItCouldNotHaveTheOldOneRelease(t *testing.T) {
+	run(t, twoSlices+"\n"+secondAMF, func(w *world) {
+		u := w.newUE(sim.UEConfig{}, "slices: [{sst: 1}, {sst: 2, sd: 00000a}]").register()
+		u.establish(sim.SessionRequest{})
+		u.establish(sim.SessionRequest{Slice: &w.config.Network.Slices[1]})
+		u.goIdle()
+		u.beginToMoveOn()
+		w.impair(w.as(newAMF).AMF.Address, w.config.AMF.Address, silent, always)
+		u.wantMovedOn(1)
+		w.wantMetric(journal.SMF, "addresses", 1)
+	})
+}
+
+func TestNewAMFEndsATunnelThatTheOldOneCouldNot(t *testing.T) {
+	run(t, twoAMFs, func(w *world) {
+		u, s := w.attached()
+		beyond := w.beyond()
+		w.impair(w.config.AMF.Address, w.config.SMF.Address, reset, always)
+		u.LoseRadio()
+		u.moveTo(beyond, 2)
+		w.net.SetFault(nil)
+		u.wantMovedOn(1)
+		u.wantReachable(s)
+	})
+}
+
+func TestUEThatAsksToBeReleasedAtANewAMFKeepsItsSession(t *testing.T) {
+	run(t, "network: {areas: [{tacs: [1, 2]}]}\n"+secondAMF, func(w *world) {
+		u, _ := w.idleWith(sim.UEConfig{MultiUSIM: true}, "")
+		u.moveTo(w.beyond(), 2)
+		m := *last(w, nasOf[*nas.RegistrationRequest](u))
+		m.Type, m.Identity = nas.MobilityRegistration, nas.MobileIdentity{Type: nas.IdentityGUTI, GUTI: u.State().GUTI}
+		m.RequestType, m.FollowOn = nas.ConnectionRelease, false
+		w.must(u.SendNAS(&m, sim.Protected))
+		w.wantJournal("this AMF serves the UE")
+	})
+}
+
+func TestSubscriptionThatCrossesAChangeOfAMFIsNotLostInSilence(t *testing.T) {
+	run(t, twoAMFs, func(w *world) {
+		u, _ := w.sleeping()
+		reports := newInbox[namf.Notification](w, 8000)
+		u.beginToMoveOn()
+		_, err := namf.Subscribe(w.ctx, w.amfPeer(), u.subscription(reports, nil, namf.Event{Type: namf.LocationEvent}))
+		equal(w, "refused", err != nil, true)
+		u.wantMovedOn(1)
 	})
 }

@@ -303,3 +303,16 @@ func TestSMFIsToldEachStepOfAnN2Handover(t *testing.T) {
 		}
 	})
 }
+
+func TestTransferIsRepeatedAtOnceIfTheHandoverEndsInARelease(t *testing.T) {
+	run(t, "", func(w *world) {
+		u, _, idle := w.withAnIdleSession()
+		w.wantError(u.Handover(w.ctx, w.addGNB(sim.GNBConfig{}, 1), 1, sim.Handover{N2: true, Lost: true, HoldAt: sim.Requested, Meanwhile: func() {
+			u.downlink(idle.IPv4, 9, 20)
+			w.settle()
+		}}), sim.ErrConnectionLost)
+		w.pass(3 * time.Second) // the source asks for the release after two
+		equal(w, "received", u.State().Received, 20)
+		w.wantMetric(journal.SMF, "charging_pauses_total", 0)
+	})
+}

@@ -11,6 +11,7 @@ import (
 	"github.com/reveille5g/reveille/lab/sim"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
+	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/pkg/sms"
 )
 
@@ -301,6 +302,7 @@ func TestNon3GPPSessionFollowsAChangeOfAMF(t *testing.T) {
 		u.moveTo(w.beyond(), 2)
 		u.wantMovedOn(1)
 		equal(w, "registrations of non-3GPP access", len(w.exchanges(http.MethodPut, "/amf-non-3gpp-access")), 2)
+		w.subscribe(u.SUPI(), "ambr: {uplink: 5 Mbps, downlink: 5 Mbps}")
 		u.wantReachable(s)
 		u.wantOn3GPP(s, true)
 	})
@@ -370,5 +372,31 @@ func TestServiceRequestThatCrossesAMoveLeavesTheSessionToIt(t *testing.T) {
 		u.wantOn3GPP(s, false)
 		w.must(u.ReleaseSession(w.ctx, s.ID))
 		u.wantReachable(wifi.establish(sim.SessionRequest{}))
+	})
+}
+
+func TestN3IWFHasItsKeyBeforeTheAccept(t *testing.T) {
+	run(t, "", func(w *world) {
+		n3iwf := w.addGNB(sim.GNBConfig{N3IWF: true, NoContextRequest: true}, 1)
+		w.registered()
+		equal(w, "NAS in the context setup", last(w, ngapOf[*ngap.InitialContextSetupRequest](w, n3iwf)).NAS, nil)
+	})
+}
+
+func TestSessionThatMovesAwayIsLeftOutOfAHandover(t *testing.T) {
+	eachHandover(t, "", func(w *world, how sim.Handover) {
+		u, kept := w.attached()
+		s, wifi, target := u.establish(sim.SessionRequest{}), u.addWiFi(), w.addGNB(sim.GNBConfig{}, 1)
+		how.HoldAt, how.Meanwhile = sim.Commanded, func() {
+			_, err := wifi.MoveSession(w.ctx, s.ID)
+			w.must(err)
+			w.settle()
+		}
+		u.handOver(target, 1, how)
+		w.wantVacant(w.gnb())
+		equal(w, "tunnels at the target", target.State().Tunnels, 1)
+		w.wantMetric(journal.SMF, "sessions_active", 2)
+		u.wantReachable(s)
+		u.wantReachable(kept)
 	})
 }

@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"net/http"
+	"slices"
 	"testing"
 	"time"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/reveille5g/reveille/lab/sim"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
+	"github.com/reveille5g/reveille/pkg/qos"
 )
 
 // User Plane CIoT 5GS Optimisation: TS 23.502 4.8.1.2 and 4.8.2.3.
@@ -180,5 +182,14 @@ func TestSuspendedUEOfALostGNBIsPagedAsAnyOther(t *testing.T) {
 		w.wantMetric(journal.AMF, "n2_connections", 0)
 		w.must(w.gnb().Connect(w.ctx))
 		u.wantReachable(s)
+	})
+}
+
+func TestRANHearsOfANewAMBRAtTheResume(t *testing.T) {
+	atEitherGNB(t, "", func(w *world, u *ue, s sim.Session, at *sim.GNB) {
+		w.subscribe(u.SUPI(), "ambr: {uplink: 5 Mbps, downlink: 5 Mbps}")
+		u.wantReachable(s)
+		told := slices.DeleteFunc(ngapOf[*ngap.UEContextModificationRequest](w, at), func(m *ngap.UEContextModificationRequest) bool { return m.AMBR.Downlink != 5*qos.Mbps })
+		equal(w, "times", len(told), 1)
 	})
 }

@@ -40,6 +40,8 @@ type Admitted struct {
 	Request  *nas.RegistrationRequest
 	// Context is what its old AMF has given up, or nil. Its sessions are this AMF's now.
 	Context *namf.UEContext
+	// Orphans are sessions that the old AMF was to release, and may not have heard of.
+	Orphans []namf.SessionContext
 	// Authenticated says that Security is new, and not from that context.
 	Authenticated bool
 }

@@ -3,6 +3,7 @@ package admission
 import (
 	"cmp"
 	"context"
+	"net/http"
 	"slices"
 	"time"
 
@@ -125,12 +126,13 @@ func (c *candidate) takeOver() {
 	offer, update := old.offered, namf.StatusUpdate{Status: namf.Transferred}
 	old.offered = nil
 	served := c.config.Network.Area(c.conn.Location.TAI).Slices
+	var unwanted []namf.SessionContext
 	offer.Sessions = slices.DeleteFunc(offer.Sessions, func(s namf.SessionContext) bool {
 		// A new key leaves the other access without a registration.
 		here := s.Access == c.conn.Access
 		lost := here && !slices.Contains(served, s.Slice) || !here && c.Authenticated
 		if lost {
-			update.Release = append(update.Release, int(s.ID))
+			update.Release, unwanted = append(update.Release, int(s.ID)), append(unwanted, s)
 		}
 		return lost
 	})
@@ -138,6 +140,9 @@ func (c *candidate) takeOver() {
 		if err == nil && !result.Complete {
 			c.turnAway("abandoned", nil, "it has gone back to its old AMF")
 			return
+		}
+		if err != nil {
+			c.Orphans = unwanted
 		}
 		c.Context = offer
 		c.end("admitted")
@@ -156,11 +161,15 @@ func (c *candidate) declineContext() {
 }
 
 func (c *candidate) tell(update namf.StatusUpdate, then func(namf.StatusUpdated, error)) {
-	old := c.old
+	old, supi := c.old, string(c.SUPI)
 	c.journal.Sent(c.SUPI, old.party, "4.2.2.2.2 step 10", "Namf_Communication_RegistrationStatusUpdate", string(update.Status))
 	mailbox.Call(c.box, func(ctx context.Context) (namf.StatusUpdated, error) {
 		ctx, cancel := context.WithTimeout(ctx, transferPatience)
 		defer cancel()
-		return namf.UpdateTransfer(ctx, api.Persistent(old), old.ue, update)
+		result, err := namf.UpdateTransfer(ctx, api.Persistent(old), old.ue, update)
+		if sbi.ProblemOf(err).Status == http.StatusNotFound && old.ue != supi { // the UE may be back there, with another 5G-GUTI
+			return namf.UpdateTransfer(ctx, api.Persistent(old), supi, update)
+		}
+		return result, err
 	}, then)
 }

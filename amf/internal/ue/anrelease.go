@@ -112,11 +112,6 @@ func (u *access) deactivateSessions(cause ngap.Cause, match func(*session) bool,
 // deactivate insists for as long as the session stays inactive: an SMF that takes
 // an idle UE for connected never has it paged.
 func (u *UE) deactivate(s *session, cause ngap.Cause, retry time.Duration, then func()) {
-	if s.leaving > 0 { // it would reach the SMF after the move, and so is owed only if that fails
-		s.freed = true
-		then()
-		return
-	}
 	u.updateSMF(s, nsmf.Update{UPState: nsmf.Deactivated, NGAPCause: api.NewNGAPCause(cause)}, func(_ nsmf.Updated, err error) {
 		if err != nil && u.has(s) {
 			s.deactivation.Start(u.box, retry, func() {
@@ -155,7 +150,9 @@ func (u *access) becomeIdle(l *link, clause, why string) {
 	u.amf.journal.Decided(u.SUPI, clause, "idle", u.named(why))
 	u.startServiceGap(l)
 	u.superviseIdle()
-	u.attend()
+	if u.attend(); !u.departing() {
+		u.endPostponement()
+	}
 	if !u.isCellular() {
 		u.cellular.pageInstead()
 	}

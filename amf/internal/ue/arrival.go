@@ -12,6 +12,7 @@ import (
 	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/pkg/nas"
+	"github.com/reveille5g/reveille/pkg/ngap"
 )
 
 // The new AMF's part of a change of AMF, from TS 23.502 4.2.2.2.2 step 14 on. Package
@@ -30,9 +31,7 @@ func (u *access) inherit(a admission.Admitted) {
 	c := a.Context
 	u.amf.metrics.contextTransfers.WithLabelValues("taken").Inc()
 	u.amf.journal.Decided(u.SUPI, "4.2.2.2.2 step 10", "taken over from another AMF", fmt.Sprintf("sessions: %d, event subscriptions: %d", len(c.Sessions), len(c.Events)))
-	u.forget(func(s *session) bool {
-		return slices.ContainsFunc(c.Sessions, func(same namf.SessionContext) bool { return string(same.URI) == s.URI })
-	})
+	u.forget(func(s *session) bool { return s.isAmong(c.Sessions) })
 	for other := range u.accesses() {
 		other.Security = admission.Security{}
 	}
@@ -44,12 +43,13 @@ func (u *access) inherit(a admission.Admitted) {
 			other.followed = !other.isCellular() && len(m.AllowedNSSAI) > 0
 		}
 	}
-	for _, from := range c.Sessions {
+	for _, from := range slices.Concat(c.Sessions, a.Orphans) {
 		if from.ID.Valid() && u.session(from.ID) == nil {
 			network := policy.DataNetwork{Slice: from.Slice, DNN: from.DNN}
 			u.addSession(&session{ID: from.ID, DataNetwork: network, Access: u.on(from.Access).Type, URI: string(from.URI), inherited: true})
 		}
 	}
+	u.releaseSessions(nsmf.SliceNotAvailable, func(s *session) bool { return s.isAmong(a.Orphans) })
 	for _, r := range c.Rates {
 		u.keepRate(policy.DataNetwork{Slice: r.Slice, DNN: r.DNN}, &r.Status)
 	}
@@ -59,6 +59,10 @@ func (u *access) inherit(a admission.Admitted) {
 	if m := a.Request; m.Type == nas.PeriodicRegistration { // it would leave out what was agreed with the old AMF
 		m.Type, m.Capability = nas.MobilityRegistration, c.Capability
 	}
+}
+
+func (s *session) isAmong(list []namf.SessionContext) bool {
+	return slices.ContainsFunc(list, func(same namf.SessionContext) bool { return string(same.URI) == s.URI })
 }
 
 // inheritEvents goes on with the old AMF's subscriptions. What that last reported is
@@ -88,7 +92,9 @@ func (u *UE) inheritEvents(list []namf.EventSubscription) {
 func (u *UE) claim(s *session, then func()) {
 	u.amf.journal.Sent(u.SUPI, journal.SMF, "4.2.2.2.2 step 17", "Nsmf_PDUSession_UpdateSMContext", s.String()+": this AMF serves the UE")
 	u.updateSMF(s, nsmf.Update{}, func(reply nsmf.Updated, err error) {
-		u.relayReply(s, reply, err)
+		if u.relayReply(s, reply, err); reply.UPState == nsmf.Activated && s.up == inactive { // the old AMF has not ended its tunnel
+			u.on(s.Access).leaveBehind(s, ngap.CauseReleaseDueToCNDetectedMobility)
+		}
 		then()
 	})
 }

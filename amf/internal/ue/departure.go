@@ -21,7 +21,7 @@ import (
 
 // The old AMF's part of a change of AMF: TS 23.502 4.2.2.2.2 steps 5, 10 and 14d.
 
-// countMargin is how many downlink NAS COUNTs a new AMF may have used that did not take the UE after all.
+// countMargin is how many downlink NAS COUNTs are left to a new AMF, in case the UE comes back.
 const countMargin = 16
 
 // offer is a context that another AMF has asked for. It stands until the UE is heard here again.
@@ -130,6 +130,7 @@ func (u *access) export(reason namf.ContextReason) namf.UEContext {
 			}
 			if reason != namf.Validated {
 				a.Security.Export(&c, &m)
+				a.Security.NAS.Downlink += countMargin
 			}
 			c.Accesses = append(c.Accesses, m)
 		}
@@ -192,7 +193,6 @@ func (u *UE) stay(outcome, why string) {
 	u.amf.journal.Decided(u.SUPI, "4.2.2.2.2 step 10", "the UE stays", why)
 	u.offer.awaited.Stop()
 	for a := range u.accesses() {
-		a.Security.NAS.Downlink += countMargin
 		a.attend()
 	}
 	u.endPostponement()

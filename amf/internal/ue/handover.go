@@ -93,7 +93,7 @@ func (u *access) requestHandover(h *handover, setups []ngap.SessionSetup) {
 	if request.Assistance, request.RRCReport = u.assistance(); request.Assistance != nil {
 		h.assistedFor = u.TMSI
 	}
-	h.stage = requested
+	h.stage, h.ambr = requested, request.AMBR
 	u.amf.journal.Sent(u.SUPI, h.target.Party, "4.9.1.3.2 step 9", "Handover Request", fmt.Sprintf("to %s, with NCC %d", h.target.Node, request.Security.NCC))
 	h.target.Send(request)
 	h.guard.Start(u.box, u.amf.config.AMF.Timers.RANResponse, func() {
@@ -186,11 +186,11 @@ func (u *access) handoverNotify(h *handover, m *ngap.HandoverNotify) {
 	h.guard.Stop()
 	l.handover = nil
 	l.Leave()
-	l.keys.used()
+	l.keys.handedOver()
 	h.target.Location, h.target.LTEM = m.Location, l.LTEM && m.Location.Cell.EUTRA
 	h.target.Hold(u.UE)
 	u.moveLink(h.target)
-	l.assistedFor = h.assistedFor
+	l.assistedFor, l.ambr = h.assistedFor, h.ambr
 	l.reporting.finish(true) // the target has been asked for no report
 	l.reporting = reporting{}
 

@@ -36,17 +36,6 @@ func (u *access) takeAssistance() (*ngap.CoreNetworkAssistance, ngap.RRCReportRe
 	return a, reports
 }
 
-// assistRAN keeps that information up to date (TS 23.502 4.2.2.2.2 step 23a, 4.2.4.2).
-func (u *access) assistRAN() {
-	l := u.link
-	if !u.ready() || l.context != contextEstablished || l.assistedFor == u.TMSI {
-		return
-	}
-	if assistance, reports := u.takeAssistance(); assistance != nil {
-		l.Send(&ngap.UEContextModificationRequest{UEIDs: l.IDs, Assistance: assistance, RRCReport: reports})
-	}
-}
-
 // notifyOnceConnected is the N2 Notification of 4.2.5.2 step 4: a UE that is
 // CM-CONNECTED may be RRC inactive, and only the RAN knows.
 func (u *access) notifyOnceConnected() {

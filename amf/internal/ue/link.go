@@ -6,10 +6,10 @@ import (
 	"github.com/reveille5g/reveille/amf/internal/policy"
 	"github.com/reveille5g/reveille/amf/internal/ran"
 	"github.com/reveille5g/reveille/internal/mailbox"
-	"github.com/reveille5g/reveille/pkg/aka"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
+	"github.com/reveille5g/reveille/pkg/qos"
 )
 
 // link is a UE's NAS signalling connection. Its timers and unfinished
@@ -44,6 +44,7 @@ type link struct {
 	rrcReport    mailbox.Timer // runs while an N2 Notification is out
 	inactive     bool          // the RAN last said that the UE is in RRC Inactive
 	assistedFor  identity.TMSI // that of the RAN's assistance information
+	ambr         qos.Rates     // the UE-AMBR that the RAN has
 	notification mailbox.Timer // T3565, for a session of non-3GPP access
 
 	// handover is set while the connection moves to another RAN node, or resumes.
@@ -109,32 +110,3 @@ func (l *link) is(conn *ran.Connection) bool { return l != nil && l.Connection =
 func (l *link) isTarget(conn *ran.Connection) bool {
 	return l != nil && l.handover != nil && l.handover.target == conn
 }
-
-// accessKeys is the chain of keys for the RAN nodes of one connection (TS 33.501 6.9.2.1).
-type accessKeys struct {
-	count uint32 // the uplink NAS COUNT that the first is derived from
-	last  ngap.SecurityContext
-	// unused is how far the UE may be behind. It can tell only eight counts apart.
-	unused int
-}
-
-// first returns KgNB or KN3IWF. The NH that follows it is never sent.
-func (k *accessKeys) first(kamf aka.KAMF, access identity.AccessType) aka.KgNB {
-	key := kamf.KgNB(k.count, access)
-	k.last, k.unused = ngap.SecurityContext{NCC: 1, NH: kamf.NextHop(key)}, 1
-	return key
-}
-
-// next returns a fresh NH for a new node. After many handovers that failed, it gives
-// the last again, which no UE has used.
-func (k *accessKeys) next(kamf aka.KAMF) ngap.SecurityContext {
-	const chainingCounts = 8
-	if k.unused < chainingCounts-1 {
-		k.last = ngap.SecurityContext{NCC: (k.last.NCC + 1) % chainingCounts, NH: kamf.NextHop(k.last.NH)}
-		k.unused++
-	}
-	return k.last
-}
-
-// used says that the UE has caught up with the last NH.
-func (k *accessKeys) used() { k.unused = 0 }

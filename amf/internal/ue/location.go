@@ -66,13 +66,20 @@ func (u *access) locationAge() int { return int(min(time.Since(u.LocatedAt)/time
 
 func (u *access) agedLocation() *api.UserLocation {
 	l := u.userLocation()
+	if l == nil {
+		return nil
+	}
 	if cell := cmp.Or(l.NR, l.EUTRA); cell != nil {
 		cell.Age = u.locationAge()
 	}
 	return l
 }
 
+// userLocation is nil for an access on which only the old AMF has seen the UE.
 func (u *access) userLocation() *api.UserLocation {
+	if u.LocatedAt.IsZero() {
+		return nil
+	}
 	if u.isCellular() {
 		return api.NewUserLocation(u.Location)
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
+	"github.com/reveille5g/reveille/pkg/qos"
 )
 
 // What handovers and resumes share.
@@ -25,7 +26,8 @@ type handover struct {
 	target      *ran.Connection
 	released    []ngap.SessionTransfer // for the source, the sessions that are not
 	atTarget    nas.SessionSet         // those that the target has admitted
-	assistedFor identity.TMSI          // as in link, for the target
+	assistedFor identity.TMSI          // these two as in link, for the target
+	ambr        qos.Rates
 	guard       mailbox.Timer
 }
 

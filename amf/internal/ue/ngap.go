@@ -91,7 +91,7 @@ func (u *access) receive(m ngap.UEAssociated) {
 		u.locate(m.Location)
 		u.rrcState(m.State)
 	case *ngap.UEContextModificationFailure:
-		u.amf.journal.Failed(u.SUPI, "TS 38.413 8.3.4", "UE Context Modification Failure", m.Cause.String())
+		u.contextNotModified(m.Cause)
 	case *ngap.NASNonDeliveryIndication:
 		u.expectHandover(m.Cause)
 		u.notDelivered(m)
@@ -132,6 +132,8 @@ func (u *access) fromSource(m ngap.UEAssociated) {
 	case *ngap.PDUSessionResourceModifyResponse:
 		u.relayN2(api.ModifyResponse, m.Sessions)
 		u.relayN2(api.ModifyFailure, m.Failed)
+	case *ngap.PDUSessionResourceReleaseResponse:
+		u.relayN2(api.ReleaseResponse, m.Sessions)
 	case *ngap.SecondaryRATDataUsageReport:
 		u.relayN2(api.SecondaryRATUsage, m.Sessions)
 	}

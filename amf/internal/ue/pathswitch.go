@@ -135,8 +135,7 @@ func (u *access) acknowledgeSwitch(m *ngap.PathSwitchRequest, ack *ngap.PathSwit
 	if resumed {
 		u.holdConnection()
 	}
-	l.keys.used() // the source must take up an NH that it has
-	ack.UEIDs, ack.Security, ack.AllowedNSSAI, ack.UPCIoT = l.IDs, l.keys.next(u.Security.KAMF), u.AllowedNSSAI, u.CIoT.UserPlane
+	ack.UEIDs, ack.Security, ack.AllowedNSSAI, ack.UPCIoT = l.IDs, l.keys.switched(u.Security.KAMF), u.AllowedNSSAI, u.CIoT.UserPlane
 	ack.CoverageRestricted, ack.ExtendedConnectedTime = u.coverageRestriction() == nas.CoverageRestricted, l.takeExtendedTime()
 	ack.Assistance, ack.RRCReport = u.takeAssistance()
 	u.amf.metrics.handovers.WithLabelValues("xn", "completed").Inc()

@@ -8,6 +8,7 @@ import (
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
+	"github.com/reveille5g/reveille/pkg/qos"
 )
 
 // Setting up the UE's context and sessions in the RAN: TS 23.502 4.2.3.2 steps
@@ -63,6 +64,7 @@ func (u *access) sendToRAN(m nas.Message, setups []setup) {
 
 func (u *access) contextSetupRequest(pdu []byte, sessions []ngap.SessionSetup) *ngap.InitialContextSetupRequest {
 	assistance, reports := u.takeAssistance()
+	u.link.ambr = u.ambr()
 	return &ngap.InitialContextSetupRequest{
 		UEIDs: u.link.IDs, GUAMI: u.amf.config.GUAMI(), AllowedNSSAI: u.AllowedNSSAI, AMBR: u.ambr(),
 		SecurityCapabilities: ngap.SecurityCapabilitiesFromNAS(u.Security.Capability),
@@ -71,6 +73,34 @@ func (u *access) contextSetupRequest(pdu []byte, sessions []ngap.SessionSetup) *
 		MaskedIMEISV: ngap.MaskIMEISV(u.PEI), NAS: pdu, Sessions: sessions,
 		Restrictions: u.mobilityRestrictions(), Assistance: assistance, RRCReport: reports, UPCIoT: u.CIoT.UserPlane,
 		CoverageRestricted: u.coverageRestriction() == nas.CoverageRestricted, ExtendedConnectedTime: u.link.takeExtendedTime(),
+	}
+}
+
+// updateRAN keeps the UE-AMBR and the RRC Inactive assistance in the RAN's context up
+// to date (TS 23.502 4.2.2.2.2 step 23a, 4.2.4.2, 4.5.1).
+func (u *access) updateRAN() {
+	l := u.link
+	if !u.ready() || l.context != contextEstablished {
+		return
+	}
+	m := ngap.UEContextModificationRequest{UEIDs: l.IDs}
+	if l.assistedFor != u.TMSI {
+		m.Assistance, m.RRCReport = u.takeAssistance()
+	}
+	if ambr := u.ambr(); ambr != l.ambr {
+		m.AMBR, l.ambr = ambr, ambr
+	} else if m.Assistance == nil {
+		return
+	}
+	l.Send(new(m))
+}
+
+// contextNotModified has the next node told, if the last was handing the UE over.
+func (u *access) contextNotModified(cause ngap.Cause) {
+	u.amf.journal.Failed(u.SUPI, "TS 38.413 8.3.4", "UE Context Modification Failure", cause.String())
+	if l := u.link; forHandover(cause) {
+		l.assistedFor, l.ambr = 0, qos.Rates{}
+		u.expectHandover(cause)
 	}
 }
 

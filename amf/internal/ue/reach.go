@@ -171,9 +171,7 @@ func (u *access) take(match func(*request) bool) (taken []*request) {
 // deliverPending is TS 23.502 4.2.3.3 step 4a, and the signalling of step 8. A
 // delivery may make the UE busy again, and the rest then wait.
 func (u *access) deliverPending() {
-	if u.link != nil {
-		u.link.sendAnswer()
-	}
+	u.sendAnswer()
 	u.reroute()
 	if u.ready() {
 		u.announce()

@@ -94,7 +94,7 @@ func (u *access) announce() {
 	u.link.announced = true
 	u.publish()
 	u.controlLocationReporting()
-	u.assistRAN()
+	u.updateRAN()
 	for _, s := range u.Sessions {
 		if u.awaitedFor(s) && !u.nonAllowed() {
 			if s.TurnedAway, s.Declined = false, false; s.up == inactive {

@@ -11,6 +11,7 @@ import (
 	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
+	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
 )
@@ -152,10 +153,16 @@ func (u *access) negotiateCellular(m *nas.RegistrationRequest) bool {
 
 func (u *access) selectSlices() policy.NSSAI {
 	network := &u.amf.config.Network
-	if len(u.Area) == 0 {
+	var here []identity.SNSSAI
+	switch {
+	case len(u.Area) > 0:
+		here = network.Area(u.Area[0]).Slices
+	case u.Registered: // it has followed a change of AMF, and has yet to say where it is
+		here = network.Slices
+	default:
 		return policy.NSSAI{}
 	}
-	return policy.SelectSlices(u.RequestedNSSAI, u.Subscription.AM.NSSAI, network.Slices, network.Area(u.Area[0]).Slices)
+	return policy.SelectSlices(u.RequestedNSSAI, u.Subscription.AM.NSSAI, network.Slices, here)
 }
 
 // allowSlices takes a new allowed NSSAI, and releases the sessions outside it.
@@ -203,7 +210,7 @@ func (u *access) registrationComplete() {
 	u.confirmGUTI()
 	u.partIfDone()
 	u.releaseIfUnused()
-	u.cellular.assistRAN() // step 23a, also after a registration on the other access
+	u.cellular.updateRAN() // step 23a, also after a registration on the other access
 }
 
 // rejectRegistration ends any earlier registration too, unless the cause leaves

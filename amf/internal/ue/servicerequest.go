@@ -128,6 +128,7 @@ func (u *access) isURLLC(s *session) bool {
 type answer struct {
 	awaited      int    // SMFs that have yet to reply
 	send         func() // nil until they have been asked
+	asked        nas.SessionSet
 	setups       map[*session]setup
 	refused      map[*session]nas.MMCause
 	registration bool
@@ -144,10 +145,18 @@ func (u *access) newAnswer() *answer {
 }
 
 // sendAnswer does so once it is complete, and any path switch has been acknowledged.
-func (l *link) sendAnswer() {
-	if a := l.answer; a != nil && a.send != nil && a.awaited == 0 && l.handover == nil {
+// An N3IWF must first have its key, to secure its way to the UE (TS 23.502 4.12.2.2 step 10).
+func (u *access) sendAnswer() {
+	l := u.link
+	if l == nil || l.answer == nil || l.answer.send == nil || l.answer.awaited > 0 || l.handover != nil {
+		return
+	}
+	switch a := l.answer; {
+	case u.isCellular() || l.context == contextEstablished:
 		l.answer = nil
 		a.send()
+	case l.context == noContext:
+		u.sendToRAN(nil, nil)
 	}
 }
 
@@ -162,20 +171,30 @@ type reactivation struct {
 // the UE asks for and of those that it was paged for, once each.
 func (u *access) activate(asked nas.SessionSet, allowed *nas.SessionSet, accept func(reactivation)) {
 	l, a := u.link, u.link.answer
-	a.send = func() { accept(u.reactivation(asked, a)) }
+	a.asked, a.send = asked, func() { accept(u.reactivation(a)) }
 	settle := func() {
 		if a.awaited--; a.awaited == 0 && l.answer == a {
 			u.deliverPending()
 		}
 	}
 	a.awaited++
-	if l.parting {
-		settle()
-		return
+	if !l.parting {
+		u.gatherSetups(a, allowed, settle)
 	}
+	for _, s := range u.Sessions {
+		if s.inherited && s.up != activating {
+			a.awaited++
+			u.claim(s, settle)
+		}
+	}
+	settle()
+}
+
+// gatherSetups asks each SMF whose N2 information is wanted and not at hand.
+func (u *access) gatherSetups(a *answer, allowed *nas.SessionSet, settle func()) {
 	stale := u.takeSetups(a)
 	for _, s := range u.takeAllowed(allowed) {
-		stale, asked = append(stale, s), asked|nas.SessionsOf(s.ID)
+		stale, a.asked = append(stale, s), a.asked|nas.SessionsOf(s.ID)
 	}
 	for s := range u.carried() {
 		_, have := a.setups[s]
@@ -184,20 +203,13 @@ func (u *access) activate(asked nas.SessionSet, allowed *nas.SessionSet, accept 
 		case s.leaving > 0: // the SMF would be asked only after it has moved the session
 			s.down()
 			s.postponed = s.postponed || pagedFor
-		case asked.Has(s.ID) && !pagedFor && !u.mayActivate(s):
+		case a.asked.Has(s.ID) && !pagedFor && !u.mayActivate(s):
 			a.refused[s] = nas.MMRestrictedServiceArea
-		case asked.Has(s.ID) || pagedFor || s.up == activating || a.fromIdle && u.isURLLC(s):
+		case a.asked.Has(s.ID) || pagedFor || s.up == activating || a.fromIdle && u.isURLLC(s):
 			a.awaited++
 			u.askToActivate(s, a, settle)
 		}
 	}
-	for _, s := range u.Sessions {
-		if s.inherited && u.smf[s.ID] == nil {
-			a.awaited++
-			u.claim(s, settle)
-		}
-	}
-	settle()
 }
 
 // takeSetups moves pending activations into the answer, if their N2 information
@@ -242,7 +254,7 @@ func (u *access) askToActivate(s *session, a *answer, settle func()) {
 	})
 }
 
-func (u *access) reactivation(asked nas.SessionSet, a *answer) (r reactivation) {
+func (u *access) reactivation(a *answer) (r reactivation) {
 	up := nas.SessionSet(0)
 	for _, s := range u.Sessions {
 		if setup, ok := a.setups[s]; ok {
@@ -252,8 +264,8 @@ func (u *access) reactivation(asked nas.SessionSet, a *answer) (r reactivation) 
 			up |= nas.SessionsOf(s.ID)
 		}
 	}
-	if asked != 0 {
-		r.failed = new(asked &^ up)
+	if a.asked != 0 {
+		r.failed = new(a.asked &^ up)
 		for _, s := range u.Sessions {
 			if cause, refused := a.refused[s]; r.failed.Has(s.ID) && (refused || u.carries(s)) {
 				r.causes = append(r.causes, nas.ReactivationError{Session: s.ID, Cause: cmp.Or(cause, nas.MMInsufficientUserPlaneResources)})

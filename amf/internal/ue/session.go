@@ -48,8 +48,9 @@ type session struct {
 	// moving says that it belongs to non-3GPP access until the RAN has set it up, and
 	// mayHaveMoved that such a move ended before the RAN's answer.
 	moving, mayHaveMoved bool
-	// leaving counts the UE's requests to move it that the SMF has yet to answer.
-	leaving int
+	// leaving counts the UE's requests to move it that the SMF has yet to answer, and
+	// moves those that it has granted.
+	leaving, moves uint8
 	// postponed says that the SMF waits for a message, to repeat a transfer.
 	postponed bool
 	// inherited says that the SMF still takes the old AMF for the UE's.
@@ -99,8 +100,9 @@ func (s *session) activated(setupResponse []byte) {
 // carries reports whether the session's user plane is on this access, or would be.
 func (u *access) carries(s *session) bool { return s.Access == u.Type }
 
-// keeps is carries, for a session that the UE has not asked to move away.
-func (u *access) keeps(s *session) bool { return u.carries(s) && s.leaving == 0 }
+// keeps reports whether a session can go along with the connection: the access carries
+// it, the UE has not asked to move it away, and its SMF keeps up.
+func (u *access) keeps(s *session) bool { return u.carries(s) && s.leaving == 0 && !u.congested(s.ID) }
 
 // owns reports whether the session ends with the registration on this access.
 func (u *access) owns(s *session) bool { return u.carries(s) != s.moving }
@@ -172,8 +174,19 @@ func callSMF[T any](u *UE, id identity.PDUSessionID, call func(context.Context) 
 var errNoContext = sbi.Errorf(http.StatusNotFound, sbi.ContextNotFound, "the SM context was never made")
 
 // updateSMF is Nsmf_PDUSession_UpdateSMContext. A session that the SMF does not
-// know is dropped.
+// know is dropped. News of a user plane waits for the outcome of any move to the other
+// access, and after one is answered with nothing.
 func (u *UE) updateSMF(s *session, update nsmf.Update, then func(nsmf.Updated, error)) {
+	if before := s.moves; s.leaving > 0 && update.N1 == nil {
+		callSMF(u, s.ID, mailbox.Nothing, func(api.None, error) {
+			if s.moves == before {
+				u.updateSMF(s, update, then)
+			} else {
+				then(nsmf.Updated{}, nil)
+			}
+		})
+		return
+	}
 	via := u.on(cmp.Or(update.Access, s.Access))
 	update.Location, update.InLADN, update.Exception = via.agedLocation(), via.inLADN(s.DNN), u.takeException(s)
 	if s.postponed = false; s.inherited {

@@ -103,7 +103,7 @@ func (u *access) resume(cause ngap.EstablishmentCause) *link {
 	u.suspended = nil
 	old.OpenedFor(cause)
 	l := &link{
-		Connection: old.Connection, keys: old.keys, kept: old.kept, assistedFor: old.assistedFor, context: contextEstablished,
+		Connection: old.Connection, keys: old.keys, kept: old.kept, assistedFor: old.assistedFor, ambr: old.ambr, context: contextEstablished,
 		keepOpen: true, forService: cause != ngap.RRCMTAccess && cause != ngap.RRCMOSignalling,
 	}
 	onTheAir := u.onTheAir

@@ -16,7 +16,6 @@ import (
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
-	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/pkg/qos"
 	"github.com/reveille5g/reveille/pkg/sbi"
 )
@@ -131,12 +130,10 @@ func (u *access) moveSession(s *session, m *nas.ULNASTransport) {
 		if s.leaving--; err == nil && u.has(s) && reply.N2Type == api.SetupRequest {
 			u.on(s.Access).free(s)
 			s.down()
-			s.Access, s.freed, s.mayHaveMoved = u.Type, false, false
+			s.Access, s.freed, s.mayHaveMoved, s.moves = u.Type, false, false, s.moves+1
 			if u.Serial != registration { // it has moved to a registration that has ended
 				u.releaseSessions(nsmf.Unspecified, func(other *session) bool { return other == s })
 			}
-		} else if s.freed && s.up == inactive && u.has(s) {
-			u.deactivate(s, ngap.CauseRadioNetworkUnspecified, firstDeactivationRetry, func() {})
 		}
 		u.answerUE(m, s, reply, err)
 	})

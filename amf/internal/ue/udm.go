@@ -165,9 +165,7 @@ func (u *UE) applySubscription(s *subscription) {
 
 func (u *access) followSubscription(old *subscription, before settings) {
 	s := u.Subscription
-	if s.AM.AMBR != old.AM.AMBR && u.link != nil && u.link.context != noContext {
-		u.link.Send(&ngap.UEContextModificationRequest{UEIDs: u.link.IDs, AMBR: u.ambr()})
-	}
+	u.updateRAN()
 	nssai := u.selectSlices()
 	if len(nssai.Allowed) == 0 {
 		u.orderDeregistration(&nas.DeregistrationRequestToUE{Cause: nas.MMNoNetworkSlicesAvailable, RejectedNSSAI: nssai.Rejected}, "it has no slice left")

@@ -126,6 +126,8 @@ func (s *Session) route(u *nsmf.Update, a answer) {
 		s.fromUE(u.N1.Data, a)
 	case u.UPState == nsmf.Activating:
 		s.activateForUE(u.AccessMayChange, a)
+	case u.AMF != "" && s.UP == nsmf.Activated: // a new AMF may not know
+		a.with(nsmf.Updated{UPState: nsmf.Activated})
 	default:
 		a.empty()
 	}
