@@ -125,26 +125,49 @@ type probe struct {
 
 // probe sends one packet to each session.
 func (w *world) probe(when string, sessionsOf func(*ue) []sim.Session) {
-	const anchorChanges = `anchor_changes_total{mode="2"}`
-	before := w.metrics(journal.SMF)[anchorChanges]
 	var probes []probe
 	for _, u := range w.ues {
 		for _, s := range sessionsOf(u) {
 			if s.IPv4.IsValid() {
+				w.exposeStaleContext(u, s)
 				probes = append(probes, w.sendProbe(when, u, s))
 			}
 		}
 	}
 	for _, p := range probes {
 		reached := w.awaitProbe(p)
-		// In SSC mode 2, the wake of a UE that has left its anchor's area ends the
-		// session (TS 23.502 4.2.3.2 step 11). The one in its place must be reached.
-		if s, ok := p.u.State().Session(p.session.ID); !reached && ok && s.SSCMode == 2 && s.IPv4 != p.session.IPv4 && w.metrics(journal.SMF)[anchorChanges] > before {
+		if s, replaced := p.successor(); !reached && replaced {
 			reached = w.awaitProbe(w.sendProbe("at its new anchor", p.u, s))
 		}
 		if !reached {
 			w.fail("reachable", p.u.supi, "session %d is not reached %s", p.session.ID, when)
 		}
+	}
+}
+
+// successor returns the session that has taken the place of the probe's, at the other
+// anchor. In SSC modes 2 and 3, the wake of a UE that has left its anchor's area may
+// end the session (TS 23.502 4.2.3.2 step 11).
+func (p probe) successor() (successor sim.Session, found bool) {
+	for _, s := range p.u.State().Sessions {
+		switch {
+		case s.IPv4 == p.session.IPv4:
+			return s, false
+		case s.DNN == p.session.DNN && s.SSCMode > 1 && anchoredInTheWest(s.IPv4) != anchoredInTheWest(p.session.IPv4):
+			successor, found = s, true
+		}
+	}
+	return successor, found
+}
+
+// exposeStaleContext spends a packet on a UE that has fallen idle out of RRC Inactive,
+// unknown to its gNB. Only RAN paging that fails shows that, and what it was for is
+// lost (TS 23.501 5.3.3.2.5).
+func (w *world) exposeStaleContext(u *ue, s sim.Session) {
+	if w.Mobile && !s.Non3GPP && u.State().Idle() && w.describe(u).State == admin.Connected {
+		w.story.tell(u.supi, "is paged by a gNB that it has left")
+		w.sendDownlink(flow{u, s.IPv4, defaultPort}, 0, 0)
+		pass(wake)
 	}
 }
 

@@ -27,6 +27,9 @@ import (
 	"sync"
 	"testing"
 	"testing/synctest"
+
+	"github.com/reveille5g/reveille/internal/journal"
+	"github.com/reveille5g/reveille/lab/sim"
 )
 
 const defaultSeeds = 50
@@ -34,7 +37,6 @@ const defaultSeeds = 50
 var (
 	first = flag.Uint64("first", 1, "the first seed")
 	seeds = flag.Uint64("seeds", defaultSeeds, "how many seeds to run")
-	moves = flag.Bool("moves", false, "make seeds mobile")
 	draw  = flag.Bool("ladder", false, "print the ladder of a seed that passes too")
 )
 
@@ -42,7 +44,7 @@ func TestSimulation(t *testing.T) {
 	var totals tally
 	t.Cleanup(func() {
 		t.Logf("%d seeds in all:\n%s", *seeds, &totals)
-		if *moves && *first == 1 && totals.snapshot()["seeds"] >= defaultSeeds {
+		if *first == 1 && totals.snapshot()["seeds"] >= defaultSeeds {
 			checkCensus(t, &totals)
 		}
 	})
@@ -76,8 +78,17 @@ func (w *world) run() {
 	w.checkPFCP()
 	w.checkTransfers()
 	w.takeCensus()
+	w.checkProtocol()
+}
+
+// checkProtocol takes the simulator's objections. A gNB may be left for a while with
+// a tunnel that has ended, if the AMF's word to the SMF has just been lost.
+func (w *world) checkProtocol() {
 	for _, v := range w.radio.Violations() {
-		w.fail("protocol", v.UE, "the simulator objects, at %s: %s", w.story.at(v.Time), v)
+		deadTunnel := v.Rule == sim.ErrorReported && strings.HasPrefix(v.Detail, "GTP-U")
+		if !deadTunnel || !w.links.wasReset(journal.AMF, journal.SMF, v.Time.Add(-w.config.Network.DNNs[0].Downlink.Guard), v.Time) {
+			w.fail("protocol", v.UE, "the simulator objects, at %s: %s", w.story.at(v.Time), v)
+		}
 	}
 }
 

@@ -24,7 +24,7 @@ type terrain struct {
 }
 
 func newTerrain(d dice) (t terrain) {
-	if t.Mobile = d.percent(70) && *moves; t.Mobile {
+	if t.Mobile = d.percent(70); t.Mobile {
 		t.Regions, t.SecondAMF, t.N3IWF = d.percent(75), d.percent(55), d.percent(45)
 		t.WestAnchors = t.Regions && d.percent(40)
 	}
@@ -58,6 +58,9 @@ func (t terrain) instances() (yaml string) {
 	}
 	return "[" + yaml + "]"
 }
+
+// anchoredInTheWest tells the halves of a pool apart.
+func anchoredInTheWest(a netip.Addr) bool { return a.As4()[2] >= 128 }
 
 // radioKind is what a UE needs to use a site.
 type radioKind int
