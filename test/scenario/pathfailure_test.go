@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"net/netip"
 	"strings"
-	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -91,20 +91,19 @@ func TestSilentUPFGivesWayToAnother(t *testing.T) {
 			inRegions(t, regions, func(c *country) {
 				u, s := c.idleIn(centre)
 				c.move(u, between)
-				var first sync.Once
-				var faulty netip.Addr // whichever is chosen
+				var faulty atomic.Value // whichever is chosen first
 				c.net.SetFault(func(p memnet.Packet) memnet.Fate {
 					m, _ := pfcpIn(p)
 					if _, ok := m.(*pfcp.SessionEstablishmentRequest); ok {
-						first.Do(func() { faulty = p.To.Addr() })
+						faulty.CompareAndSwap(nil, p.To.Addr())
 					}
-					return memnet.Fate{Drop: m != nil && m.Type() == lost.Type() && (p.To.Addr() == faulty || p.From.Addr() == faulty)}
+					return memnet.Fate{Drop: m != nil && m.Type() == lost.Type() && (p.To.Addr() == faulty.Load() || p.From.Addr() == faulty.Load())}
 				})
 				u.activate(s)
 				c.pass(10 * time.Second)
 				u.wantReachable(s)
 				c.net.SetFault(nil)
-				other := map[netip.Addr]identity.TAC{eastUPF: west, westUPF: east}[faulty]
+				other := map[any]identity.TAC{eastUPF: west, westUPF: east}[faulty.Load()]
 				c.wantServedIn(other, u, s)
 			})
 		})
