@@ -29,10 +29,14 @@ func (a newAMF) Do(ctx context.Context, request sbi.Request) (sbi.Response, erro
 }
 
 func (r *rig) changeAMF() newAMF {
+	return must(r.activateAtNewAMF())
+}
+
+func (r *rig) activateAtNewAMF() (newAMF, error) {
 	a := newAMF{sbi.NewClient(r.network.Env(netip.MustParseAddr("127.0.0.6")).Net.Dial, "AMF"), r.config.SMSF.APIRoot()}
 	r.Cleanup(a.Close)
-	must(nsmsf.Activate(r.Context(), a, nsmsf.Context{SUPI: supi, AMF: otherID, Access: identity.Access3GPP}))
-	return a
+	_, err := nsmsf.Activate(r.Context(), a, nsmsf.Context{SUPI: supi, AMF: otherID, Access: identity.Access3GPP})
+	return a, err
 }
 
 func TestADeliveryFollowsTheUEToItsNewAMF(t *testing.T) {
@@ -75,6 +79,16 @@ func TestOnlyTheNewAMFDeactivates(t *testing.T) {
 		must(nsmsf.Deactivate(r.Context(), r, supi))
 		r.wantMetric("ue_contexts", "", 1)
 		must(nsmsf.Deactivate(r.Context(), a, supi))
+		r.wantMetric("ue_contexts", "", 0)
+	})
+}
+
+func TestTheOldAMFDeactivatesIfTheNewOneFailedToActivate(t *testing.T) {
+	scripted(t, "", func(r *rig) {
+		r.script(func(p *peers) { p.udmError = sbi.Errorf(http.StatusInternalServerError, "", "") })
+		_, err := r.activateAtNewAMF()
+		r.wantProblem(err, "503")
+		must(nsmsf.Deactivate(r.Context(), r, supi))
 		r.wantMetric("ue_contexts", "", 0)
 	})
 }

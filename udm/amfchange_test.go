@@ -122,3 +122,12 @@ func TestAnOldAMFThatHasLetGoAlreadyIsNoFailure(t *testing.T) {
 		l.expectMetric("notifications_total", "failed", 0)
 	})
 }
+
+func TestRegistrationThatCallsItselfPurgedIsARegistration(t *testing.T) {
+	runRegistered(t, func(l *lab, _ *standIn) {
+		next := l.standIn(2)
+		l.watch("app", loss, twice)
+		l.call("PUT", amfAccess, secondAMF(noEvents, `"purgeFlag":true`), "200")
+		next.expect(appLoss, lossTally)
+	})
+}

@@ -87,6 +87,9 @@ func (u *UE) refuseActivation(watch string, err error, reply mailbox.Reply[sbi.R
 	if watch != "" {
 		u.Watch = watch // it has replaced the earlier one
 	}
+	if u.active && u.activating == 0 { // the context is still its old AMF's
+		u.activatedFrom(u.Host)
+	}
 	// A context that is there outlasts a failure, and a later activation has its own say.
 	if (outcome == "refused" || !u.active) && u.activating == 0 {
 		u.deactivate(problem.Detail, func(api.None, error) {})

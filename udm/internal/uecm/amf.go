@@ -19,6 +19,7 @@ func (s onAccess) registerAMF(c sbi.Call, r *nudm.AMFRegistration) (sbi.Response
 	} else if s.access == identity.AccessNon3GPP && r.IMSVoice == "" {
 		return sbi.Response{}, sbi.Invalid(sbi.MandatoryIEMissing, "/imsVoPs", "is missing")
 	}
+	r.Purged = false // only an update can purge it
 	var created bool
 	var stored func()
 	err := s.repository.Update(c, supiOf(c), func(u *udr.UE) error {
