@@ -212,15 +212,65 @@ func TestExtendedBufferOutlastsATemporaryRejection(t *testing.T) {
 }
 
 func TestExtendedBufferFollowsItsUE(t *testing.T) {
-	inRegions(t, withRegions("downlink: {extended_buffering: {enabled: true}}", intermediate), func(c *country) {
-		u := c.arrive(east, sim.UEConfig{MICO: true, RequestedT3512: 10 * time.Minute}, "")
+	eachMove(t, func(t *testing.T, from, to identity.TAC) {
+		inRegions(t, withRegions("downlink: {packets: 20, extended_buffering: {enabled: true, packets: 200}}", intermediate), func(c *country) {
+			u := c.arrive(from, sim.UEConfig{MICO: true, RequestedT3512: 10 * time.Minute}, "")
+			s := u.establish(sim.SessionRequest{})
+			u.goIdle()
+			u.downlink(s.IPv4, 9, 1)
+			c.pass(5 * time.Second)
+			u.downlink(s.IPv4, 9, 99)
+			c.pass(5 * time.Minute)
+			c.wantMetric(c.upfAt(n3Of(from)), "buffered_packets", 100)
+			c.move(u, to)
+			c.slowLinks(netip.Addr{})
+			u.activate(s)
+			u.wantDelivered()
+			c.net.SetFault(nil)
+			c.wantServedIn(to, u, s)
+		})
+	})
+}
+
+func TestBufferPassesThroughAUPFWithLessRoom(t *testing.T) {
+	for _, from := range []identity.TAC{centre, east} {
+		inRegions(t, withRegions("", intermediate+", buffer: {packets: 20}"), func(c *country) {
+			u, s := c.idleIn(from)
+			c.move(u, west)
+			c.slowLinks(netip.Addr{})
+			u.downlink(s.IPv4, 9, 100)
+			u.wantDelivered()
+		})
+	}
+}
+
+func TestForwardedPacketsAreNotPolicedAgain(t *testing.T) {
+	eachMove(t, func(t *testing.T, from, to identity.TAC) {
+		inRegions(t, regions, func(c *country) {
+			u := c.arrive(from, suspendable, withVoice)
+			s := u.establish(sim.SessionRequest{})
+			u.suspend()
+			c.move(u, to)
+			u.SetPagingAnswer(sim.PagingAnswer{Delay: 1900 * time.Millisecond})
+			for range 370 { // within the flow's rate, and more than its burst
+				u.downlink(s.IPv4, 6000, 1)
+				c.pass(5 * time.Millisecond)
+			}
+			equal(c.world, "QFI", u.wantDelivered(), 2)
+		})
+	})
+}
+
+func TestResumeInAnotherAreaOfTheSameGNBMovesThePath(t *testing.T) {
+	inRegions(t, regions, func(c *country) {
+		g := c.addGNB(sim.GNBConfig{}, east, west)
+		c.gnbIn[east], c.gnbIn[west] = g, g
+		u := c.arrive(east, suspendable, "")
 		s := u.establish(sim.SessionRequest{})
-		u.goIdle()
-		u.downlink(s.IPv4, 9, 50)
-		c.pass(5 * time.Minute)
-		c.wantMetric(c.upfAt(eastUPF), "buffered_packets", 50)
 		c.move(u, west)
-		u.activate(s)
+		c.must(u.UpdateRegistration(c.ctx, nas.MobilityRegistration)) // a resume would not say where it is
+		u.suspend()
+		u.downlink(s.IPv4, 9, 10)
 		c.wantServedIn(west, u, s)
 	})
 }
@@ -390,10 +440,10 @@ func TestMoveBetweenAccessesMovesThePathIfThereIsOne(t *testing.T) {
 
 func TestResumeElsewhereMovesThePathAndItsBuffer(t *testing.T) {
 	eachMove(t, func(t *testing.T, from, to identity.TAC) {
-		inRegions(t, regions+"amf: {user_plane_ciot: true}", func(c *country) {
-			u := c.arrive(from, sim.UEConfig{CIoT: sim.CIoT{UserPlane: true}}, "")
+		inRegions(t, regions, func(c *country) {
+			u := c.arrive(from, suspendable, "")
 			s := u.establish(sim.SessionRequest{})
-			c.must(u.Suspend(c.ctx))
+			u.suspend()
 			c.move(u, to)
 			u.downlink(s.IPv4, 9, 100)
 			c.wantServedIn(to, u, s)

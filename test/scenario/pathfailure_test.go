@@ -8,12 +8,16 @@ import (
 	"testing"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/api"
+	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/memnet"
 	"github.com/reveille5g/reveille/lab/sim"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
+	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/pkg/pfcp"
+	"github.com/reveille5g/reveille/pkg/sbi"
 )
 
 // A change of path that fails halfway leaves the session working or released, and
@@ -121,7 +125,7 @@ func TestAnchorThatDoesNotSwitchCostsTheSession(t *testing.T) {
 			c.net.SetFault(nil)
 			c.pass(time.Minute)
 			equal(c.world, "cause", last(c.world, nasOf[*nas.PDUSessionReleaseCommand](u)).Cause, nas.SMReactivationRequested)
-			c.wantTotal(journal.UPF, `dropped_packets_total{reason="session_ended"}`, 10)
+			c.wantTotal(journal.UPF, `dropped_packets_total{reason="session_ended"}`, float64(10-len(u.arrivals())))
 			u.forget()
 			c.wantServedIn(to, u, u.session(s)) // as the UE has established it again
 			c.wantMetric(journal.SMF, "addresses", 1)
@@ -271,12 +275,14 @@ func TestReleaseAtAnyMomentOfAMoveLeavesNothingBehind(t *testing.T) {
 				u.goIdle()
 				c.move(u, from)
 			}
-			equal(c.world, "packets delivered or counted", float64(u.State().Received)+c.total(journal.UPF, "dropped_packets_total")+c.droppedByGNBs(), float64(u.sent))
+			equal(c.world, "packets delivered or counted", float64(u.State().Received)+c.dropped(), float64(u.sent))
 		})
 	})
 }
 
-func (c *country) droppedByGNBs() (n float64) {
+// dropped leaves out the Error Indications that came too late for their sessions.
+func (c *country) dropped() float64 {
+	n := c.total(journal.UPF, "dropped_packets_total") - c.total(journal.UPF, `dropped_packets_total{reason="unexpected_message"}`)
 	for _, g := range c.gnbIn {
 		n += float64(g.State().UnknownTunnel + g.State().Undelivered)
 	}
@@ -367,5 +373,46 @@ func TestPreparationThatTheAMFNeverEndsIsUndone(t *testing.T) {
 		}}
 		equal(c.world, "outcome", u.Handover(c.ctx, c.gnbIn[west], west, how), sim.ErrCancelled)
 		c.wantServedIn(east, u, s)
+	})
+}
+
+// handOverAsAMF makes a step of a handover to the west as an AMF that gives no location.
+func (c *country) handOverAsAMF(uri string, state nsmf.HOState, s sim.Session) error {
+	update := nsmf.Update{HOState: state}
+	var transfer ngap.Transfer
+	switch state {
+	case nsmf.Preparing:
+		plmn := c.config.Network.PLMN
+		update.Target = &nsmf.Target{Node: api.NewRANNodeID(identity.RANNode{PLMN: plmn, Kind: identity.GNB, ID: 3, Bits: 32}), TAI: identity.TAI{PLMN: plmn, TAC: west}}
+		update.N2Type, transfer = api.HandoverRequired, &ngap.HandoverRequiredTransfer{DirectForwarding: true}
+	case nsmf.Prepared:
+		update.N2Type, transfer = api.HandoverAcknowledge, &ngap.HandoverAcknowledgeTransfer{Downlink: ngap.Tunnel{FTEID: s.Downlink}, Accepted: []ngap.FlowForwarding{{QFI: 1}}}
+	}
+	if transfer != nil {
+		encoded, err := ngap.MarshalTransfer(transfer)
+		if err != nil {
+			return err
+		}
+		update.N2 = sbi.NGAP(encoded)
+	}
+	_, err := nsmf.UpdateSMContext(c.ctx, c.sbi, uri, update)
+	return err
+}
+
+func TestLateRefusalOfAHandoverLeavesTheNextOneAlone(t *testing.T) {
+	inRegions(t, regions, func(c *country) {
+		_, s := c.activeIn(east)
+		uri := c.smContext()
+		c.must(c.handOverAsAMF(uri, nsmf.Preparing, s))
+		lose[*pfcp.SessionModificationRequest](c, westUPF)
+		first := make(chan error)
+		go func() { first <- c.handOverAsAMF(uri, nsmf.Prepared, s) }()
+		c.settle()
+		c.net.SetFault(nil)
+		c.must(c.handOverAsAMF(uri, nsmf.Preparing, s))
+		equal(c.world, "the first", sbi.ProblemOf(<-first).Cause, nsmf.HandoverRefused)
+		c.must(c.handOverAsAMF(uri, nsmf.Prepared, s))
+		c.must(c.handOverAsAMF(uri, nsmf.Completed, s))
+		c.wantN4Sessions(centreUPF, westUPF)
 	})
 }

@@ -58,6 +58,7 @@ type country struct {
 	mu       sync.Mutex
 	requests map[n4Exchange]pfcp.Message
 	rules    map[pfcp.FSEID]pfcp.Rules // by the UPF's address and the SMF's SEID
+	seids    map[pfcp.SEID]pfcp.SEID   // the SMF's, by the UPF's
 }
 
 type n4Exchange struct {
@@ -71,7 +72,10 @@ func inRegions(t *testing.T, yaml string, scenario func(*country)) {
 }
 
 func (w *world) country() *country {
-	c := &country{world: w, gnbIn: map[identity.TAC]*sim.GNB{}, requests: map[n4Exchange]pfcp.Message{}, rules: map[pfcp.FSEID]pfcp.Rules{}}
+	c := &country{
+		world: w, gnbIn: map[identity.TAC]*sim.GNB{},
+		requests: map[n4Exchange]pfcp.Message{}, rules: map[pfcp.FSEID]pfcp.Rules{}, seids: map[pfcp.SEID]pfcp.SEID{},
+	}
 	for tac := centre; tac <= between; tac++ {
 		c.gnbIn[tac] = w.addGNB(sim.GNBConfig{}, tac)
 	}
@@ -101,7 +105,7 @@ func (c *country) watchN4(p memnet.Packet) {
 		c.requests[n4Exchange{p.To.Addr(), sequence}] = m
 	case *pfcp.SessionEstablishmentResponse:
 		if request, ok := answered.(*pfcp.SessionEstablishmentRequest); ok && m.Cause.Accepted() {
-			c.rules[pfcp.FSEID{Addr: upf, SEID: m.SEID}] = request.Rules
+			c.rules[pfcp.FSEID{Addr: upf, SEID: m.SEID}], c.seids[m.UPFSEID.SEID] = request.Rules, m.SEID
 		}
 	case *pfcp.SessionModificationResponse:
 		if request, ok := answered.(*pfcp.SessionModificationRequest); ok && m.Cause.Accepted() {
@@ -111,7 +115,9 @@ func (c *country) watchN4(p memnet.Packet) {
 			}
 		}
 	case *pfcp.SessionDeletionResponse:
-		delete(c.rules, pfcp.FSEID{Addr: upf, SEID: m.SEID})
+		if request, ok := answered.(*pfcp.SessionDeletionRequest); ok { // a refusal says that it has gone already
+			delete(c.rules, pfcp.FSEID{Addr: upf, SEID: c.seids[request.SEID]})
+		}
 	}
 }
 

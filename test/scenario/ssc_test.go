@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/lab/sim"
 	"github.com/reveille5g/reveille/pkg/nas"
@@ -116,6 +117,16 @@ func TestSSCMode2ChangesItsAccessBeforeItsAnchor(t *testing.T) {
 		s := u.awaitAnchorInTheWest()
 		equal(c.world, "on non-3GPP access", s.Non3GPP, false)
 		u.wantReachable(s)
+	})
+}
+
+func TestHandoversTargetIsWhereTheUEIsIfTheAMFDoesNotSay(t *testing.T) {
+	inRegions(t, twoAnchors, func(c *country) {
+		_, s := c.inMode(sim.SessionRequest{SSCMode: 3})
+		for _, state := range []nsmf.HOState{nsmf.Preparing, nsmf.Prepared, nsmf.Completed} {
+			c.must(c.handOverAsAMF(c.smContext(), state, s))
+		}
+		c.wantJournal("anchor to be changed")
 	})
 }
 

@@ -23,7 +23,6 @@ func (p Plan) relayRules(in tunnels, features pfcp.Features) pfcp.Rules {
 		BARs: []pfcp.BAR{p.bufferingRule(features)},
 	}
 	for _, f := range p.QoS.Flows {
-		r.QERs = append(r.QERs, pfcp.QER{ID: pfcp.QERID(f.QFI), QFI: f.QFI})
 		r.PDRs = append(r.PDRs,
 			p.relay(f, uplinkPDR(f.QFI), pfcp.PDI{Source: pfcp.Access, Local: in[fromRAN], InterfaceType: pfcp.N3}, uplinkFAR),
 			p.relay(f, downlinkPDR(f.QFI), pfcp.PDI{Source: pfcp.Core, Local: in[fromAnchor], InterfaceType: pfcp.N9}, downlinkFAR))
@@ -37,7 +36,15 @@ func (p Plan) relay(f policy.Flow, id pfcp.PDRID, from pfcp.PDI, far pfcp.FARID)
 	if f.QFI != policy.DefaultQFI {
 		from.QFIs = []qos.QFI{f.QFI}
 	}
-	return pfcp.PDR{ID: id, Precedence: p.precedence(f), PDI: from, OuterHeaderRemoval: pfcp.RemoveGTPU, FAR: far, QERs: []pfcp.QERID{pfcp.QERID(f.QFI)}}
+	return pfcp.PDR{ID: id, Precedence: p.precedence(f), PDI: from, OuterHeaderRemoval: pfcp.RemoveGTPU, FAR: far, QERs: []pfcp.QERID{markingQERs + pfcp.QERID(f.QFI)}}
+}
+
+// addMarking gives relayed packets their QFIs. The flows' own QERs would police them
+// a second time.
+func (p Plan) addMarking(r *pfcp.Rules) {
+	for _, f := range p.QoS.Flows {
+		r.QERs = append(r.QERs, pfcp.QER{ID: markingQERs + pfcp.QERID(f.QFI), QFI: f.QFI})
+	}
 }
 
 // addInflow takes what an old I-UPF has buffered (TS 23.502 4.2.3.2 steps 9 and 10).

@@ -65,7 +65,7 @@ func TestRulesOfEveryKindGoTogether(t *testing.T) {
 		}
 		var ids []pfcp.PDRID
 		for _, pdr := range rules.PDRs {
-			if ids = append(ids, pdr.ID); (pdr.FAR == downlinkFAR || pdr.FAR == inflowFAR) && FlowOf(pdr.ID) != qos.QFI(pdr.QERs[0]) {
+			if ids = append(ids, pdr.ID); (pdr.FAR == downlinkFAR || pdr.FAR == inflowFAR) && FlowOf(pdr.ID) != qos.QFI(pdr.QERs[0]%markingQERs) {
 				t.Errorf("PDR %d of QFI %d is taken for QFI %d", pdr.ID, pdr.QERs[0], FlowOf(pdr.ID))
 			}
 		}
@@ -110,7 +110,7 @@ func TestTunnelsThatTheSMFAllocatesAreAllFreed(t *testing.T) {
 func TestPlainUPFIsToldTheFlowOfForwardedPackets(t *testing.T) {
 	p := planOf(policy.Forward, tunnel(1))
 	p.Detour, p.QoS.Flows = tunnel(2), append(p.QoS.Flows, policy.Flow{QFI: 2})
-	for features, want := range map[pfcp.Features][]pfcp.QERID{able: nil, pfcp.FeatureFTUP: {1, 2}} {
+	for features, want := range map[pfcp.Features][]pfcp.QERID{able: nil, pfcp.FeatureFTUP: {markingQERs + 1, markingQERs + 2}} {
 		var got []pfcp.QERID
 		for _, pdr := range p.rules(tunnels{}, features).PDRs {
 			if pdr.FAR == detourFAR {

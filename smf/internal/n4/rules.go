@@ -33,6 +33,7 @@ const (
 	sessionQER   pfcp.QERID = 100 // a flow's is its QFI
 	rateQER      pfcp.QERID = 101
 	ppiQERs      pfcp.QERID = 110
+	markingQERs  pfcp.QERID = 128
 	sessionURR   pfcp.URRID = 1
 	endMarkerURR pfcp.URRID = 2
 	sessionBAR   pfcp.BARID = 1
@@ -72,6 +73,9 @@ func (p Plan) rules(in tunnels, features pfcp.Features) (r pfcp.Rules) {
 	}
 	if p.Detour.IsValid() {
 		p.addDetour(&r, in, features)
+	}
+	if p.isIntermediate() || p.Inflow || p.Detour.IsValid() && isPlain(features) {
+		p.addMarking(&r)
 	}
 	return r
 }

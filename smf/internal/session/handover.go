@@ -22,6 +22,7 @@ var handoverSteps = steps{"4.9.1.3.2 step 5", "4.9.1.3.2 step 6c", "4.9.1.3.3 st
 
 // handover is what a move has more, if it is a handover's.
 type handover struct {
+	target   identity.TAI
 	direct   bool       // forwarding needs no UPF
 	offered  policy.QoS // to the target
 	accepted []qos.QFI  // by it; none before its answer
@@ -42,7 +43,7 @@ func (s *Session) handOver(u *nsmf.Update, a answer) {
 			s.refuseHandover(a, nsmf.HandoverRefused, t.Cause, "the target refused it: "+t.Cause.String())
 		})
 	case u.HOState == nsmf.Completed:
-		s.handoverCompleted(a)
+		s.handoverCompleted(u.Location, a)
 	case u.HOState == nsmf.Cancelled:
 		s.cancelHandover("the AMF reports " + string(u.Cause))
 		s.whenInstalled(func() { a.with(nsmf.Updated{HOState: nsmf.Cancelled}) })
@@ -58,6 +59,15 @@ func (s *Session) refuseHandover(a answer, cause sbi.Cause, toRAN ngap.Cause, wh
 	if s.handingOver() {
 		s.abandonMove()
 	}
+	s.reportRefusal(a, cause, toRAN, why)
+}
+
+// refuseUndone is for a handover that is over already. Any later one goes on.
+func (s *Session) refuseUndone(a answer) {
+	s.reportRefusal(a, nsmf.HandoverRefused, ngap.CauseInteractionWithOtherProcedure, errOvertaken.Error())
+}
+
+func (s *Session) reportRefusal(a answer, cause sbi.Cause, toRAN ngap.Cause, why string) {
 	s.smf.metrics.handovers.WithLabelValues("n2", "failed").Inc()
 	s.failed("4.9.1.3.2 step 7", "not handed over", why)
 	a.refuse(http.StatusForbidden, cause, why, s.encode(nil, &ngap.HandoverPreparationUnsuccessfulTransfer{Cause: toRAN}))
@@ -74,13 +84,12 @@ func (s *Session) handoverRequired(t *ngap.HandoverRequiredTransfer, tai identit
 		return
 	}
 	s.handedOver = false
-	ho := &handover{direct: t.DirectForwarding}
+	ho := &handover{target: tai, direct: t.DirectForwarding}
 	m := &move{steps: handoverSteps, tac: tai.TAC, handover: ho}
 	s.prepare(m, func(err error) {
 		switch {
-		case errors.Is(err, errOvertaken): // whatever has, goes on
-			a.refuse(http.StatusForbidden, nsmf.HandoverRefused, err.Error(),
-				s.encode(nil, &ngap.HandoverPreparationUnsuccessfulTransfer{Cause: ngap.CauseInteractionWithOtherProcedure}))
+		case errors.Is(err, errOvertaken):
+			s.refuseUndone(a)
 		case err != nil: // the policy waits for an activation, since the UE may not leave
 			s.refuseHandover(a, nsmf.NoUPResources, ngap.CauseTransportResourceUnavailable, err.Error())
 		default:
@@ -102,7 +111,7 @@ func (s *Session) handoverAcknowledged(t *ngap.HandoverAcknowledgeTransfer, a an
 	}
 	switch {
 	case !s.handingOver() || s.move.then != nil:
-		s.refuseHandover(a, nsmf.HandoverRefused, ngap.CauseHandoverCancelled, "no handover is being prepared")
+		s.refuseUndone(a)
 		return
 	case !slices.Contains(accepted, policy.DefaultQFI):
 		s.refuseHandover(a, nsmf.HandoverRefused, ngap.CauseRadioResourcesNotAvailable, "the target lacks its default flow")
@@ -120,7 +129,7 @@ func (s *Session) handoverAcknowledged(t *ngap.HandoverAcknowledgeTransfer, a an
 			if s.move == m {
 				next()
 			} else {
-				s.refuseHandover(a, nsmf.NoUPResources, ngap.CauseTransportResourceUnavailable, "its preparation has been undone")
+				s.refuseUndone(a)
 			}
 		})
 	}
@@ -151,13 +160,15 @@ func (ho *handover) forward(h *hop, to identity.FTEID) {
 }
 
 // handoverCompleted is 4.9.1.3.3 steps 7 to 13.
-func (s *Session) handoverCompleted(a answer) {
+func (s *Session) handoverCompleted(at *api.UserLocation, a answer) {
 	if !s.handingOver() || s.move.handover.accepted == nil {
 		s.completedUnprepared(a)
 		return
 	}
 	m, ho := s.move, s.move.handover
 	ho.guard.Stop()
+	s.TAI = ho.target // unless the AMF says more
+	s.locate(at)
 	s.commit(m)
 	s.activated(m.ran, ho.offered, ho.accepted, ho.refused)
 	s.handedOver = true

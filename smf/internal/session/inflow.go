@@ -42,6 +42,10 @@ func holdsNewerBack(p n4.Plan) bool {
 
 // followInflow moves on with what the UPFs have installed.
 func (s *Session) followInflow() {
+	if a := s.anchor(); a.Inflow == inflowEnded && s.holder() != a { // a later move may need a new one
+		a.Inflow = inflowSpent
+		a.inflowTimer.Stop()
+	}
 	for _, h := range s.Path { // as it was, if retiring drops a hop
 		switch installed := &h.Installed; {
 		case h.Role == forwarding:

@@ -99,6 +99,7 @@ func (s *Session) modifyNext() bool {
 		h.Installed = plan
 	}
 	s.noteDelivery()
+	s.passBuffering()
 	s.timeLeftovers()
 	return false
 }

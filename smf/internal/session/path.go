@@ -40,6 +40,9 @@ type hop struct {
 	Role   role
 	Serial uint32         // tells its reports from those of the session's other hops
 	Up     identity.FTEID // the anchor's tunnel to which an I-UPF sends
+	// Holds says that an I-UPF buffers an idle UE's data. It takes that over with a
+	// forwarding tunnel, or else once the anchor's buffer has passed through it.
+	Holds bool
 	// Inflow is the forwarding tunnel from an old I-UPF, and Onward is where the
 	// indirect forwarding of a handover goes.
 	Inflow inflow
@@ -96,10 +99,19 @@ func (s *Session) wouldHold(upf *n4.Association) bool {
 	return !s.Redundant && !s.BufferInSMF && !upf.IsPlain() && !s.anchor().UPF.IsPlain()
 }
 
+// passBuffering leaves the buffering to an I-UPF, now that all UPFs forward.
+func (s *Session) passBuffering() {
+	for _, h := range s.Path {
+		if h.Role == serving && s.Tunnel.IsValid() {
+			h.Holds = s.wouldHold(h.UPF)
+		}
+	}
+}
+
 // holder is the hop that handles an idle UE's data.
 func (s *Session) holder() *hop {
 	for _, h := range s.Path {
-		if h.Role == serving && s.wouldHold(h.UPF) {
+		if h.Role == serving && h.Holds {
 			return h
 		}
 	}
@@ -151,10 +163,8 @@ func (s *Session) relayPlan(h *hop, down identity.FTEID) n4.Plan {
 	switch p.Anchor, p.Down[0] = h.Up, down; {
 	case down.IsValid():
 		p.Downlink = policy.Forward
-	case !s.wouldHold(h.UPF):
+	case !h.Holds: // nothing is sent to it
 		p.Downlink = policy.Drop
-	case s.Tunnel.IsValid(): // a handover's target, to which nothing is sent yet
-		p.Downlink = policy.BufferSilently
 	}
 	return p
 }

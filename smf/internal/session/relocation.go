@@ -123,8 +123,9 @@ func (s *Session) establishRelays(m *move, chosen []netip.Addr) {
 	}
 	s.lastSerial++
 	h := &hop{Session: n4.Session{UPF: upf}, Role: target, Serial: s.lastSerial, Up: s.anchor().Uplink()[leg]}
+	h.Holds = s.mustForward() && s.wouldHold(upf)
 	owner, plan := s.owner(h.Serial), s.relayPlan(h, m.ran[leg])
-	if s.mustForward() && s.wouldHold(upf) {
+	if h.Holds {
 		h.Inflow = inflowOpen
 		s.planInflow(h, &plan)
 	}
@@ -133,7 +134,7 @@ func (s *Session) establishRelays(m *move, chosen []netip.Addr) {
 		if err == nil && upf.Ended() {
 			err = n4.ErrNoUPF
 		}
-		if h.Session = made; err == nil && s.move == m && len(m.relays) == leg {
+		if h.Session = made; err == nil && s.move == m {
 			s.Path, m.relays = append(s.Path, h), append(m.relays, h)
 			s.establishRelays(m, chosen)
 			return
@@ -191,12 +192,8 @@ func (s *Session) commit(m *move) {
 	for _, h := range m.relays {
 		h.Role = serving
 	}
-	switch a := s.anchor(); {
-	case s.holder() == a && forward:
+	if a := s.anchor(); forward && s.holder() == a {
 		a.Inflow = inflowOpen
-	case s.holder() != a && a.Inflow != noInflow: // a later move may need a new one
-		a.Inflow = inflowSpent
-		a.inflowTimer.Stop()
 	}
 	s.Suspended = n4.Tunnels{} // the RAN remembers the old uplink with it
 

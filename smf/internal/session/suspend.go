@@ -54,6 +54,8 @@ func (s *Session) resumeTunnel(t *ngap.ResumeRequestTransfer, a answer) {
 		refuse(nsmf.OutOfLADNServiceArea, explain(policy.OutOfLADN))
 	case !tunnel.IsValid():
 		refuse(nsmf.NoUPResources, "the SMF no longer has its tunnel")
+	case !s.servesUE(): // in another of the node's tracking areas: the next activation moves the path
+		refuse(nsmf.NoUPResources, "the UE is outside its UPF's service area")
 	default:
 		s.activated(tunnel, s.AtRAN, policy.Besides(s.AtRAN, t.Failed), t.Failed)
 		s.install("4.8.2.3 step 6", "forward to "+tunnel.String(), func() {
