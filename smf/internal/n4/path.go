@@ -84,7 +84,12 @@ func (p Plan) addDetour(r *pfcp.Rules, in tunnels, features pfcp.Features) {
 		r.PDRs = append(r.PDRs, pfcp.PDR{ID: detourPDR, Precedence: 1, PDI: from, OuterHeaderRemoval: pfcp.RemoveGTPU, FAR: detourFAR})
 		return
 	}
-	for _, f := range p.QoS.Flows { // it takes a packet's QFI only from a QER
-		r.PDRs = append(r.PDRs, p.relay(f, detourPDRs+downlinkPDR(f.QFI), from, detourFAR))
+	// It takes a packet's QFI only from a QER, and Open5GS has room for no more of those.
+	for _, f := range p.QoS.Flows {
+		pdr := p.relay(f, detourPDRs+downlinkPDR(f.QFI), from, detourFAR)
+		if !p.isIntermediate() {
+			pdr.QERs = []pfcp.QERID{pfcp.QERID(f.QFI)}
+		}
+		r.PDRs = append(r.PDRs, pdr)
 	}
 }

@@ -110,7 +110,7 @@ func TestTunnelsThatTheSMFAllocatesAreAllFreed(t *testing.T) {
 func TestPlainUPFIsToldTheFlowOfForwardedPackets(t *testing.T) {
 	p := planOf(policy.Forward, tunnel(1))
 	p.Detour, p.QoS.Flows = tunnel(2), append(p.QoS.Flows, policy.Flow{QFI: 2})
-	for features, want := range map[pfcp.Features][]pfcp.QERID{able: nil, pfcp.FeatureFTUP: {markingQERs + 1, markingQERs + 2}} {
+	for features, want := range map[pfcp.Features][]pfcp.QERID{able: nil, pfcp.FeatureFTUP: {1, 2}} {
 		var got []pfcp.QERID
 		for _, pdr := range p.rules(tunnels{}, features).PDRs {
 			if pdr.FAR == detourFAR {

@@ -74,7 +74,7 @@ func (p Plan) rules(in tunnels, features pfcp.Features) (r pfcp.Rules) {
 	if p.Detour.IsValid() {
 		p.addDetour(&r, in, features)
 	}
-	if p.isIntermediate() || p.Inflow || p.Detour.IsValid() && isPlain(features) {
+	if p.isIntermediate() || p.Inflow {
 		p.addMarking(&r)
 	}
 	return r
