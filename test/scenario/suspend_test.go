@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/reveille5g/reveille/internal/journal"
+	"github.com/reveille5g/reveille/internal/memnet"
 	"github.com/reveille5g/reveille/lab/sim"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
@@ -191,5 +192,20 @@ func TestRANHearsOfANewAMBRAtTheResume(t *testing.T) {
 		u.wantReachable(s)
 		told := slices.DeleteFunc(ngapOf[*ngap.UEContextModificationRequest](w, at), func(m *ngap.UEContextModificationRequest) bool { return m.AMBR.Downlink != 5*qos.Mbps })
 		equal(w, "times", len(told), 1)
+	})
+}
+
+func TestSessionThatTheRANLosesAsItSuspendsIsSetUpAgain(t *testing.T) {
+	run(t, "", func(w *world) {
+		u := w.newUE(suspendable, "").register()
+		u.establish(sim.SessionRequest{})
+		lost := u.establish(sim.SessionRequest{})
+		w.impair(w.config.AMF.Address, w.config.SMF.Address, memnet.Fate{Delay: 100 * time.Millisecond}, always)
+		go u.Suspend(w.ctx)
+		w.settle()
+		w.must(w.gnb().NotifyReleased(u.UE, lost.ID, ngap.CauseRadioResourcesNotAvailable))
+		w.pass(5 * time.Second)
+		equal(w, "suspended", u.State().Suspended, true)
+		u.wantReachable(lost)
 	})
 }

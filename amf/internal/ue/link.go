@@ -47,6 +47,9 @@ type link struct {
 	ambr         qos.Rates     // the UE-AMBR that the RAN has
 	notification mailbox.Timer // T3565, for a session of non-3GPP access
 
+	// undone lists the sessions whose setups were released before the RAN had answered them.
+	undone []identity.PDUSessionID
+
 	// handover is set while the connection moves to another RAN node, or resumes.
 	handover *handover
 	source   *ran.Connection // the one before the last handover

@@ -78,6 +78,7 @@ func (u *access) moveLink(to *ran.Connection) {
 	to.ContextRequested, to.Urgent = l.ContextRequested, l.Urgent
 	l.source, l.Connection, l.lost, l.context = l.Connection, to, false, contextEstablished
 	l.unsettled.Stop()
+	l.undone = nil
 	u.arriveAt(to)
 	u.rrcState(ngap.RRCConnected)
 }

@@ -118,6 +118,8 @@ func (u *access) receiveWhileReleasing(m ngap.UEAssociated) {
 		u.receive(m)
 	case *ngap.NASNonDeliveryIndication:
 		u.notDelivered(m)
+	case *ngap.PDUSessionResourceNotify:
+		u.notifiedWhileSuspended(u.link, m)
 	}
 }
 

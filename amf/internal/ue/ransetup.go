@@ -1,6 +1,8 @@
 package ue
 
 import (
+	"slices"
+
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/api/nsmf"
@@ -129,7 +131,7 @@ func (u *access) contextSetupFailure(m *ngap.InitialContextSetupFailure) {
 // setupResponse is step 15. Sessions that were released meanwhile are passed over.
 func (u *access) setupResponse(established, failed []ngap.SessionTransfer) {
 	for _, item := range established {
-		if s := u.session(item.ID); s != nil && u.carries(s) && s.up == settingUp {
+		if s := u.awaitingSetup(item.ID); s != nil {
 			if s.moving {
 				u.amf.journal.Decided(u.SUPI, "4.2.3.2 step 15", s.String()+" moved to 3GPP access", "")
 			}
@@ -138,7 +140,7 @@ func (u *access) setupResponse(established, failed []ngap.SessionTransfer) {
 		}
 	}
 	for _, item := range failed {
-		if s := u.session(item.ID); s != nil && u.carries(s) && s.up == settingUp {
+		if s := u.awaitingSetup(item.ID); s != nil {
 			s.down()
 			s.mayHaveMoved = false
 			u.reportSetup(s, api.SetupFailure, item.Transfer)
@@ -151,6 +153,17 @@ func (u *access) setupResponse(established, failed []ngap.SessionTransfer) {
 			defer u.release(t.Cause)
 		}
 	}
+}
+
+// awaitingSetup returns the session that the RAN's next answer about an ID is for, or nil.
+func (u *access) awaitingSetup(id identity.PDUSessionID) *session {
+	l := u.link
+	if i := slices.Index(l.undone, id); i >= 0 {
+		l.undone = slices.Delete(l.undone, i, i+1)
+	} else if s := u.session(id); s != nil && u.carries(s) && s.up == settingUp {
+		return s
+	}
+	return nil
 }
 
 func (u *access) reportSetup(s *session, kind api.N2Type, transfer []byte) {

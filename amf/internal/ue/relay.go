@@ -85,6 +85,9 @@ func (u *access) deliverToSession(s *session, m messages) {
 		l.Send(&ngap.PDUSessionResourceModifyRequest{UEIDs: l.IDs, Sessions: []ngap.SessionModify{{ID: s.ID, NAS: u.protectSM(s, m.n1), Transfer: m.n2}}})
 	case m.n2 != nil && m.n2Type == api.ReleaseCommand && s.inRAN():
 		u.amf.journal.Sent(u.SUPI, u.link.Party, "4.3.4.2 step 4", "PDU Session Resource Release Command", s.String())
+		if s.up == settingUp {
+			l.undone = append(l.undone, s.ID)
+		}
 		s.down()
 		s.freed = true
 		l.Send(&ngap.PDUSessionResourceReleaseCommand{UEIDs: l.IDs, NAS: u.protectSM(s, m.n1), Sessions: []ngap.SessionTransfer{{ID: s.ID, Transfer: m.n2}}})

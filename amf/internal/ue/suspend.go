@@ -34,13 +34,18 @@ func (u *access) suspendRequest(m *ngap.UEContextSuspendRequest) {
 			u.becomeIdle(l, "4.8.1.2", "suspended")
 		}
 	}
+	for s := range u.carried() {
+		if s.inRAN() {
+			l.kept |= nas.SessionsOf(s.ID)
+		}
+	}
 	u.deactivateSessions(ngap.CauseUserInactivity, func(s *session) bool { return s.up != active || !u.keeps(s) }, func() {})
 	for s := range u.carried() {
 		if s.up != active {
 			continue
 		}
 		s.down()
-		s.suspended, l.kept = true, l.kept|nas.SessionsOf(s.ID)
+		s.suspended = true
 		update := withN2(api.SuspendRequest, transferOf(m.Sessions, s.ID))
 		update.UPState = nsmf.Suspended
 		u.amf.journal.Sent(u.SUPI, journal.SMF, "4.8.1.2 step 2", "Nsmf_PDUSession_UpdateSMContext", s.String()+": suspend")
@@ -69,6 +74,8 @@ func (u *access) whileSuspended(m ngap.UEAssociated) {
 		u.resumeRequest(m)
 	case *ngap.UEContextReleaseRequest:
 		u.endSuspension(m.Cause)
+	case *ngap.PDUSessionResourceNotify:
+		u.notifiedWhileSuspended(u.suspended, m)
 	case *ngap.SecondaryRATDataUsageReport:
 		u.relayN2(api.SecondaryRATUsage, m.Sessions)
 	case *ngap.UplinkNASTransport: // it has crossed the answer
@@ -76,6 +83,18 @@ func (u *access) whileSuspended(m ngap.UEAssociated) {
 	default:
 		u.receiveTooLate(m)
 	}
+}
+
+// notifiedWhileSuspended takes the RAN's word that it keeps less than it did.
+func (u *access) notifiedWhileSuspended(l *link, m *ngap.PDUSessionResourceNotify) {
+	if l.kept == 0 {
+		return // it is being released
+	}
+	for _, item := range m.Released {
+		l.kept &^= nas.SessionsOf(item.ID)
+	}
+	u.relayN2(api.NotifyFlows, m.Sessions)
+	u.relayN2(api.NotifyReleased, m.Released)
 }
 
 // endSuspension has the RAN and the SMFs forget a suspended connection, if there is one.
