@@ -109,21 +109,25 @@ func TestRedundancyOutlastsHandovers(t *testing.T) {
 }
 
 func TestRedundantSessionLosesNothingWithOneOfItsUPFs(t *testing.T) {
-	for lost, left := range map[netip.Addr]netip.Addr{eastUPF: westUPF, westUPF: eastUPF} {
+	for tunnel := range 2 {
 		inRegions(t, withRedundancy("upfs"), func(c *country) {
 			u, s := c.activeIn(between)
+			upfs := []netip.Addr{s.Uplink.Addr, s.RedundantUplink.Addr}
+			lost, left := upfs[tunnel], upfs[1-tunnel]
 			wantNoLoss := u.stream(s)
 			c.pass(52 * time.Millisecond)
 			c.stopUPF(lost)
 			wantNoLoss()
 			c.pass(time.Minute)
 			c.wantRelocations("lost", 1)
+			equal(c.world, "UPF of the first tunnel", u.session(s).Uplink.Addr, left)
+			equal(c.world, "set up anew", u.session(s).Downlink != s.Downlink, tunnel == 0)
 			u.wantReachable(s)
-			equal(c.world, "tunnel", u.session(s).Downlink, s.Downlink)
 			c.wantN4Sessions(centreUPF, left)
 
 			c.core.Start(c.upfAt(lost))
 			c.pass(time.Minute)
+			u.wantReachable(s) // with the restarted UPF answering any stray packet
 			u.goIdle()
 			u.activate(s)
 			c.wantTunnelsTo(u, s, eastUPF, westUPF)

@@ -24,6 +24,8 @@ type activation struct {
 	// offered and uplink are what the RAN was last given.
 	offered policy.QoS
 	uplink  n4.Tunnels
+	// renew has the user plane asked for again as soon as the RAN has released it.
+	renew bool
 }
 
 // anchorActivation is the step that gives the anchor the RAN's tunnel.
@@ -39,6 +41,7 @@ func (s *Session) setUP(state nsmf.UPState, tunnel n4.Tunnels) {
 	s.abandonMove()
 	s.UP, s.Tunnel, s.ranChange, s.handedOver = state, tunnel, nil, false
 	s.ranAnswer.Stop()
+	s.activation.renew = false
 	s.activation.guard.Stop()
 	s.activation.attempt.Next()
 }

@@ -41,6 +41,9 @@ func (s *Session) releaseResponse(a answer) {
 	}
 	a.empty()
 	s.ranReleased()
+	if s.activation.renew {
+		s.repeatActivation()
+	}
 }
 
 // releaseUserPlane is a deactivation that the SMF begins (4.3.7).

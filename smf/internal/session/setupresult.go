@@ -120,7 +120,7 @@ func (s *Session) setupFailure(t *ngap.SetupUnsuccessfulTransfer, a answer) {
 	}
 }
 
-// repeatActivation asks again for what a handover has cut short.
+// repeatActivation asks again for what a handover or the loss of a UPF has cut short.
 func (s *Session) repeatActivation() {
 	switch {
 	case s.UP != nsmf.Deactivated || s.outOfLADN():
@@ -129,6 +129,6 @@ func (s *Session) repeatActivation() {
 	case s.data != nil:
 		s.wake()
 	default:
-		s.requestActivation(transfer{clause: "4.2.3.3 step 3a", why: "the user plane, after the handover"}, func(f failure) { s.activationAborted(f.why) })
+		s.requestActivation(transfer{clause: "4.2.3.3 step 3a", why: "the user plane, once more"}, func(f failure) { s.activationAborted(f.why) })
 	}
 }

@@ -58,10 +58,13 @@ func (s *Session) hopFailed(h *hop, why string) {
 	}
 }
 
-// relayFailed goes on with a redundant session's other I-UPF. Any other session
-// falls back on its anchor, and the next activation chooses anew.
+// relayFailed goes on with a redundant session's other I-UPF. The RAN cannot do without
+// its first tunnel, so after the loss of that one the user plane is set up anew. Any
+// other session falls back on its anchor, and the next activation chooses anew.
 func (s *Session) relayFailed(h *hop, why string) {
-	held, other := h == s.holder(), s.Tunnel[1-slices.Index(s.hops(serving), h)]
+	relays := s.hops(serving)
+	held, first := h == s.holder(), h == relays[0]
+	spare := len(relays) == 2 && relays[0].UPF != relays[1].UPF && s.Tunnel.IsValid()
 	s.abandonMove()
 	s.drop(h, restorationClause)
 	for _, old := range s.hops(forwarding) {
@@ -75,11 +78,12 @@ func (s *Session) relayFailed(h *hop, why string) {
 		s.endData("discarded")
 	}
 	switch s.Suspended = (n4.Tunnels{}); {
-	case other.IsValid():
-		s.Tunnel = n4.Tunnels{other}
+	case !first && s.Tunnel.IsValid():
+		s.Tunnel[1] = identity.FTEID{}
 		s.install(restorationClause, "forward on one tunnel", func() {})
 	case s.UP != nsmf.Deactivated:
 		s.releaseUserPlane(restorationClause, why, ngap.CauseTransportResourceUnavailable)
+		s.activation.renew = spare
 	default:
 		s.install(restorationClause, s.whileIdle().String(), func() {})
 	}
