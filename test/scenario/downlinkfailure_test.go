@@ -481,3 +481,21 @@ func TestTransferIsRepeatedTowardsANewAMF(t *testing.T) {
 		u.wantDelivered()
 	})
 }
+
+// The SMF asks again at the time that the AMF has estimated, and finds the UE registering.
+func TestExtendedBufferOutlastsATemporaryRejection(t *testing.T) {
+	run(t, withDownlink("temporary_buffering: false, extended_buffering: {enabled: true}")+"amf: {timers: {periodic_registration: 2m}}", func(w *world) {
+		u := w.newUE(sim.UEConfig{MICO: true}, "").register()
+		s, other := u.establish(sim.SessionRequest{}), u.establish(sim.SessionRequest{})
+		u.goIdle()
+		u.SetCoverage(false)
+		w.must(u.Send(other.ID, reading(other)))
+		w.pass(time.Minute + time.Second/2)
+		u.downlink(s.IPv4, 9, 3)
+		w.pass(time.Minute - time.Second/2)
+		w.impair(w.config.AMF.Address, w.config.SMF.Address, memnet.Fate{Delay: 2 * time.Second}, 1)
+		u.SetCoverage(true)
+		u.wantDelivered()
+		equal(w, "first transfers", w.dataTransfers()[:2], []string{"ARP 8: 504", "ARP 8: 409"})
+	})
+}

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/reveille5g/reveille/internal/journal"
-	"github.com/reveille5g/reveille/internal/memnet"
 	"github.com/reveille5g/reveille/lab/sim"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
@@ -195,17 +194,14 @@ func TestRANHearsOfANewAMBRAtTheResume(t *testing.T) {
 	})
 }
 
-func TestSessionThatTheRANLosesAsItSuspendsIsSetUpAgain(t *testing.T) {
+func TestSessionThatTheRANLosesIsNoLongerSuspended(t *testing.T) {
 	run(t, "", func(w *world) {
 		u := w.newUE(suspendable, "").register()
-		u.establish(sim.SessionRequest{})
-		lost := u.establish(sim.SessionRequest{})
-		w.impair(w.config.AMF.Address, w.config.SMF.Address, memnet.Fate{Delay: 100 * time.Millisecond}, always)
-		go u.Suspend(w.ctx)
-		w.settle()
-		w.must(w.gnb().NotifyReleased(u.UE, lost.ID, ngap.CauseRadioResourcesNotAvailable))
-		w.pass(5 * time.Second)
-		equal(w, "suspended", u.State().Suspended, true)
-		u.wantReachable(lost)
+		kept, lost, ids := u.establish(sim.SessionRequest{}), u.establish(sim.SessionRequest{}), u.State().IDs
+		u.suspend()
+		transfer, err := ngap.MarshalTransfer(&ngap.NotifyReleasedTransfer{Cause: ngap.CauseRadioResourcesNotAvailable})
+		w.must(err)
+		w.must(w.gnb().SendNGAP(&ngap.PDUSessionResourceNotify{UEIDs: ids, Released: []ngap.SessionTransfer{{ID: lost.ID, Transfer: transfer}}}))
+		equal(w, "suspended", []bool{u.atSMF(kept).Suspended, u.atSMF(lost).Suspended}, []bool{true, false})
 	})
 }
