@@ -26,7 +26,11 @@ const (
 // Main is the main function of a network function's binary. SIGTERM and SIGINT
 // stop it cleanly.
 func Main(name string, run Run) {
-	if err := privilege.Drop(); err != nil {
+	device := ""
+	if name == "upf" {
+		device = env.TUNNode
+	}
+	if err := privilege.Drop(device); err != nil {
 		fmt.Fprintf(os.Stderr, "%s: %v\n", name, err)
 		os.Exit(ExitUsage)
 	}

@@ -16,10 +16,16 @@ import (
 // UserVariable is the environment variable with the number of the user, and group, to become.
 const UserVariable = "REVEILLE_USER"
 
+// deviceVariable passes a device's descriptor on to the program that Drop starts.
+const deviceVariable = "REVEILLE_DEVICE_FD"
+
 // Drop starts this program again as the user that UserVariable names, with no
 // capability but CAP_NET_ADMIN and CAP_NET_RAW, where it has those. It returns nil
 // if there is no such variable, or this is not root.
-func Drop() error {
+//
+// A device, if one is named, is first opened for OpenDevice: a container's has the mode of
+// the host's, which may be for root alone.
+func Drop(device string) error {
 	text := os.Getenv(UserVariable)
 	if text == "" || os.Geteuid() != 0 {
 		return nil
@@ -32,12 +38,29 @@ func Drop() error {
 	if err != nil {
 		return err
 	}
+	environment := os.Environ()
+	if fd, err := unix.Open(device, unix.O_RDWR, 0); err == nil { // else OpenDevice says why not
+		environment = append(environment, fmt.Sprintf("%s=%d", deviceVariable, fd))
+	}
 	// Capabilities belong to a thread, and exec keeps only the one that calls it.
 	runtime.LockOSThread()
 	if err := become(int(id)); err != nil {
 		return fmt.Errorf("%s: cannot become user %d: %w: it takes CAP_SETUID and CAP_SETGID", UserVariable, id, err)
 	}
-	return syscall.Exec(self, os.Args, os.Environ())
+	return syscall.Exec(self, os.Args, environment)
+}
+
+// OpenDevice returns the descriptor that Drop has opened, once, and otherwise opens one.
+func OpenDevice(device string) (int, error) {
+	if fd, err := strconv.Atoi(os.Getenv(deviceVariable)); err == nil {
+		unix.CloseOnExec(fd)
+		return fd, os.Unsetenv(deviceVariable)
+	}
+	fd, err := unix.Open(device, unix.O_RDWR|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return 0, &os.PathError{Op: "open", Path: device, Err: err}
+	}
+	return fd, nil
 }
 
 func become(id int) error {

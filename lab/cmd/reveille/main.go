@@ -11,7 +11,7 @@ import (
 )
 
 func main() {
-	if err := privilege.Drop(); err != nil {
+	if err := privilege.Drop(""); err != nil {
 		fmt.Fprintln(os.Stderr, "reveille:", err)
 		os.Exit(nf.ExitUsage)
 	}
