@@ -63,7 +63,8 @@ func (u *access) takeAllowed(allowed *nas.SessionSet) (moving []*session) {
 		s := r.session
 		return u.needsConsent(r) && !(allowed.Has(s.ID) && u.mayActivate(s) && slices.Contains(u.AllowedNSSAI, s.Slice))
 	})
-	for _, r := range u.take(u.needsConsent) {
+	// One that the UE has meanwhile asked for on its own access stays there.
+	for _, r := range u.take(func(r *request) bool { return u.needsConsent(r) && (r.session.up == inactive || r.session.moving) }) {
 		if s := r.session; !s.moving {
 			s.Access, s.moving, s.freed = u.Type, true, false
 			moving = append(moving, s)

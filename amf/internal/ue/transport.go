@@ -16,6 +16,7 @@ import (
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
+	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/pkg/qos"
 	"github.com/reveille5g/reveille/pkg/sbi"
 )
@@ -134,6 +135,10 @@ func (u *access) moveSession(s *session, m *nas.ULNASTransport) {
 			if u.Serial != registration { // it has moved to a registration that has ended
 				u.releaseSessions(nsmf.Unspecified, func(other *session) bool { return other == s })
 			}
+		} else if err != nil && api.MayPass(err) && u.has(s) { // the SMF may have left the old tunnel all the same
+			old := u.on(s.Access)
+			old.free(s)
+			old.leaveBehind(s, ngap.CauseReleaseDueToCNDetectedMobility)
 		}
 		u.answerUE(m, s, reply, err)
 	})
