@@ -1,8 +1,8 @@
 package simulation
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -154,16 +154,24 @@ func (t turn) ownSessions() (ids []identity.PDUSessionID) {
 	return ids
 }
 
-// downlinkData is a burst, or a stream that runs on through whatever comes next.
+// downlinkData is a burst, or a trickle that runs on through whatever comes next.
 func (t turn) downlinkData() {
-	t.sendData(oneOf(t.dice, 1, 1, 3, 12, 12, 70), oneOf(t.dice, 0, 0, 3*time.Millisecond, 40*time.Millisecond))
+	t.sendDownlink(t.session(), oneOf(t.dice, 1, 1, 3, 12, 12, 70), oneOf(t.dice, 0, 0, 3*time.Millisecond, 40*time.Millisecond))
 }
 
-// stream keeps packets on the links through the next procedure.
-func (t turn) stream() { t.sendData(60, oneOf(t.dice, 2*time.Millisecond, 15*time.Millisecond)) }
-
-func (t turn) sendData(n int, gap time.Duration) {
+// stream has packets on the links, both ways, when the next procedure starts and while it runs.
+func (t turn) stream() {
 	s := t.session()
+	if !s.Active {
+		s = t.session()
+	}
+	gap := oneOf(t.dice, 2*time.Millisecond, 5*time.Millisecond, 15*time.Millisecond)
+	t.sendDownlink(s, 60, gap)
+	t.sendUplink(s, 10, 6*gap)
+	time.Sleep(t.upTo(10 * gap))
+}
+
+func (t turn) sendDownlink(s sim.Session, n int, gap time.Duration) {
 	if !s.IPv4.IsValid() {
 		return
 	}
@@ -178,15 +186,17 @@ func (t turn) sendData(n int, gap time.Duration) {
 	})
 }
 
-func (t turn) uplinkData() {
-	s := t.session()
+func (t turn) uplinkData() { t.sendUplink(t.session(), oneOf(t.dice, 1, 1, 4), 0) }
+
+func (t turn) sendUplink(s sim.Session, n int, gap time.Duration) {
 	if !s.IPv4.IsValid() {
 		return
 	}
-	n, options := oneOf(t.dice, 1, 1, 4), t.sendOptions()
-	t.call(fmt.Sprintf("sends %d packets on session %d, with %+v", n, s.ID, options), func(context.Context) (err error) {
+	options := t.sendOptions()
+	t.call(fmt.Sprintf("sends %d packets, %s apart, on session %d, with %+v", n, gap, s.ID, options), func(context.Context) (err error) {
 		for range n {
-			err = errors.Join(err, t.w.sendUplink(t.u, s, options))
+			err = cmp.Or(t.w.sendUplink(t.u, s, options), err)
+			time.Sleep(gap)
 		}
 		return err
 	})

@@ -7,7 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/memnet"
 	"github.com/reveille5g/reveille/lab/sim"
 	"github.com/reveille5g/reveille/pkg/gtpu"
@@ -215,16 +214,4 @@ func (l *links) resetAt(c connection) (time.Time, bool) {
 	defer l.mu.Unlock()
 	at, reset := l.resets[c]
 	return at, reset
-}
-
-// wasReset reports whether the storm reset a connection from one type of function to another between two times.
-func (l *links) wasReset(client, server journal.Party, from, to time.Time) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for c, at := range l.resets {
-		if l.w.party(c[0].Addr()).Type() == client && l.w.party(c[1].Addr()).Type() == server && !at.Before(from) && !at.After(to) {
-			return true
-		}
-	}
-	return false
 }

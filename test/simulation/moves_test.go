@@ -100,8 +100,8 @@ func (u *ue) serviceOf(request string) string {
 		return "NIDD"
 	case strings.HasPrefix(request, "data of "):
 		return "data"
-	case request == "an SMS":
-		return request
+	case request == "an SMS", u.config.SMS && !u.inNAS() && strings.HasSuffix(request, "EnableUEReachability"):
+		return "an SMS"
 	}
 	return "another request"
 }
@@ -113,10 +113,8 @@ func (t turn) handOver() {
 		return
 	}
 	to := t.w.someSite(t.dice, broadband, t.w.siteOf(t.activate().Location).neighbours)
-	if t.percent(70) {
+	if t.percent(80) {
 		t.next().stream()
-		t.next().uplinkData()
-		t.pause()
 	}
 	how := sim.Handover{NoForwarding: t.percent(10), Interruption: oneOf(t.dice, time.Millisecond, 20*time.Millisecond, 200*time.Millisecond)}
 	kind := oneOf(t.dice, "Xn", "N2 direct", "N2 indirect")
@@ -134,12 +132,12 @@ func (t turn) handOver() {
 		how.Lost = true
 	case 3:
 		t.refuse(to, sim.Refusal{Handover: true, Silent: t.percent(25)})
-	case 4, 5:
+	case 4, 5, 6:
 		s := t.session()
 		if t.refuse(to, sim.Refusal{Sessions: nas.SessionsOf(s.ID)}); s.Active && !s.Non3GPP {
 			partial = "without a session"
 		}
-	case 6, 7:
+	case 7, 8:
 		s, qfi := t.session(), oneOf[qos.QFI](t.dice, 1, 2, 2, 2, 3)
 		if t.refuse(to, sim.Refusal{Flows: []qos.QFI{qfi}}); s.Active && !s.Non3GPP && int(qfi) <= len(s.Flows) {
 			partial = "without a flow"
@@ -164,6 +162,7 @@ func (t turn) handOver() {
 		}
 		return err
 	})
+	t.pause()
 }
 
 func (t turn) goInactive() {

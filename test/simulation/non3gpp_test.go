@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/reveille5g/reveille/lab/sim"
+	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 )
 
@@ -40,7 +41,7 @@ func (w *world) addNon3GPP(u *ue) {
 	}
 	go func() {
 		for at := n3iwfOf(0); ; {
-			s, err := u.Wait(w.t.Context(), func(s sim.State) bool { return amfIn(s.GUTI) != at.amf })
+			s, err := u.Wait(w.t.Context(), func(s sim.State) bool { return s.GUTI != identity.GUTI{} && amfIn(s.GUTI) != at.amf })
 			if err != nil {
 				return
 			}
@@ -71,7 +72,6 @@ func (t turn) moveSession() {
 	move := func(t turn) {
 		if t.percent(50) {
 			t.next().stream()
-			t.pause()
 		}
 		t.call(fmt.Sprintf("takes session %d over", s.ID), func(ctx context.Context) error {
 			_, err := t.via.MoveSession(ctx, s.ID)

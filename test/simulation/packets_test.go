@@ -36,6 +36,7 @@ type packet struct {
 	course
 	octets        []byte // only of one that travels in NAS
 	sent, arrived time.Time
+	non3GPP       bool // the access that it arrived on
 	twice         bool
 }
 
@@ -100,30 +101,30 @@ func (w *world) collect() {
 			if u.nidd && p.Session == niddSession {
 				w.messageArrived(u, string(p.Data))
 			} else {
-				w.arrived(u, p.Data, p.Time)
+				w.arrived(u, p)
 			}
 		}
 	}
 	for data, err := w.net.ReceiveUplink(1); err == nil; data, err = w.net.ReceiveUplink(1) {
-		w.arrived(nil, data, time.Now())
+		w.arrived(nil, sim.Packet{Data: data, Time: time.Now()})
 	}
 	w.collectMessages(now)
 }
 
 // arrived judges a packet at a UE, or with none at the data network. On N3 the
 // uplink's order is the RAN's to keep, since it may go through one gNB and then another.
-func (w *world) arrived(at *ue, data []byte, when time.Time) {
+func (w *world) arrived(at *ue, got sim.Packet) {
 	all := &w.packets
 	all.mu.Lock()
 	defer all.mu.Unlock()
-	i := indexOf(data)
+	i := indexOf(got.Data)
 	if i >= len(all.sent) {
-		w.fail("packets", "", "a packet arrived that was never sent: % x", data)
+		w.fail("packets", "", "a packet arrived that was never sent: % x", got.Data)
 		return
 	}
-	p := &all.sent[i]
+	p, newest := &all.sent[i], all.latest[all.sent[i].course]
 	name := func() string {
-		return fmt.Sprintf("packet %d of port %d, sent at %s, arrived at %s", i, p.port, w.story.at(p.sent), w.story.at(when))
+		return fmt.Sprintf("packet %d of port %d, sent at %s, arrived at %s", i, p.port, w.story.at(p.sent), w.story.at(got.Time))
 	}
 	switch {
 	case !p.arrived.IsZero() && !p.twice && w.copies.parted(i):
@@ -133,13 +134,20 @@ func (w *world) arrived(at *ue, data []byte, when time.Time) {
 		w.fail("packets", p.ue.supi, "%s for the second time", name())
 	case p.uplink != (at == nil) || !p.uplink && at != p.ue:
 		w.fail("packets", p.ue.supi, "%s in the wrong place", name())
-	case (!p.uplink || p.ue.inNAS()) && i < all.latest[p.course] && !w.copies.lostOne(i) && !w.copies.parted(i):
-		w.fail("packets", p.ue.supi, "%s out of order, after packet %d", name(), all.latest[p.course])
+	case i >= newest || p.uplink && !p.ue.inNAS():
+	case w.copies.lostOne(i) || w.copies.parted(i):
+		w.totals.add("packets late: of two copies", 1)
+	case !p.ue.inNAS() && got.Non3GPP != all.sent[newest].non3GPP && got.Time.Sub(all.sent[newest].arrived) <= 2*stall:
+		// Nothing forwards or waits at a change of access (TS 23.502 4.9.2), so the new
+		// one may overtake what is still on the old one's N9 and N3.
+		w.totals.add("packets late: on the old access", 1)
+	default:
+		w.fail("packets", p.ue.supi, "%s out of order, after packet %d", name(), newest)
 	}
-	if p.arrived = when; all.latest == nil {
+	if p.arrived, p.non3GPP = got.Time, got.Non3GPP; all.latest == nil {
 		all.latest = map[course]int{}
 	}
-	all.latest[p.course] = max(i, all.latest[p.course])
+	all.latest[p.course] = max(i, newest)
 }
 
 func (p *packets) hasArrived(i int) bool {

@@ -21,6 +21,8 @@ const (
 	calm = 3 * time.Minute
 	// wake is the most that one packet may take to a UE that listens.
 	wake = maxBackOff + 20*time.Second
+	// ranPaging is how long a gNB pages a UE in RRC Inactive.
+	ranPaging = 3 * time.Second
 )
 
 func (w *world) checkReachable() {
@@ -47,7 +49,7 @@ func (w *world) checkReachable() {
 			w.story.tell(u.supi, "misses a page")
 			u.SetPagingAnswer(sim.PagingAnswer{With: sim.AnswerNothing})
 			w.sendDownlink(flow{u, s[0].IPv4, defaultPort}, 0, 0)
-			pass(w.config.AMF.Paging.Longest() + time.Second)
+			pass(max(w.config.AMF.Paging.Longest(), ranPaging) + time.Second)
 			u.SetPagingAnswer(sim.PagingAnswer{})
 			// A stored message may have had it paged again, and a probe would share that page's fate.
 			if status := w.describe(u); status.Paging != nil {

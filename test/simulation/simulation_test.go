@@ -1,15 +1,18 @@
 // Package simulation drives the whole core through random events in virtual time.
 //
-// A seed chooses a configuration, some UEs, how bad the links are, and a storm of
-// actions. The links are then mended, and the run checks that:
+// A seed chooses a configuration, a terrain, some UEs, how bad the links are, and a
+// storm of actions. The links are then mended, and the run checks that:
 //
 //   - every UE in coverage is reachable again (reachable_test.go);
 //   - every packet is delivered once and in order within its flow, or counted
-//     under a named reason (packets_test.go, nasdata_test.go);
+//     under a named reason (packets_test.go, nasdata_test.go, redundancy_test.go);
 //   - every SMS, trigger and NIDD packet ends once, as its sender is told, arrives in
 //     order, and arrives again only for a reason (messages_test.go, repeats_test.go);
 //   - every request is answered exactly once (requests_test.go, transfers_test.go);
-//   - nothing leaks (leaks_test.go).
+//   - nothing leaks (leaks_test.go);
+//   - no gNB or UE objects to what it was sent (protocol_test.go).
+//
+// Between them, the default seeds must make every kind of move (census_test.go).
 //
 // A seed does not choose how goroutines are scheduled, nor the core's own random
 // numbers. Every check therefore holds under any schedule, and a failure may take
@@ -27,9 +30,6 @@ import (
 	"sync"
 	"testing"
 	"testing/synctest"
-
-	"github.com/reveille5g/reveille/internal/journal"
-	"github.com/reveille5g/reveille/lab/sim"
 )
 
 const defaultSeeds = 50
@@ -79,17 +79,6 @@ func (w *world) run() {
 	w.checkTransfers()
 	w.takeCensus()
 	w.checkProtocol()
-}
-
-// checkProtocol takes the simulator's objections. A gNB may be left for a while with
-// a tunnel that has ended, if the AMF's word to the SMF has just been lost.
-func (w *world) checkProtocol() {
-	for _, v := range w.radio.Violations() {
-		deadTunnel := v.Rule == sim.ErrorReported && strings.HasPrefix(v.Detail, "GTP-U")
-		if !deadTunnel || !w.links.wasReset(journal.AMF, journal.SMF, v.Time.Add(-w.config.Network.DNNs[0].Downlink.Guard), v.Time) {
-			w.fail("protocol", v.UE, "the simulator objects, at %s: %s", w.story.at(v.Time), v)
-		}
-	}
 }
 
 // tally counts things by name. The totals of all seeds show what they came across.

@@ -148,7 +148,7 @@ func (w *world) addUE() {
 		u.profile = u.withMessaging(w.dice, w.terrain)
 	}
 	if w.Mobile {
-		u.profile = u.withMobility(w.dice, w.terrain)
+		u.profile, u.sessions = u.withMobility(w.dice, w.terrain), oneOf(w.dice, 1, 2, 2)
 	}
 	w.must(w.subscribe(w.t.Context(), u, w.dice.percent(50)))
 	if u.nidd {
