@@ -64,6 +64,7 @@ func (w *world) storm() {
 	deal(true, actions)
 	deal(w.messaging, messagingActions)
 	deal(w.Mobile, mobileActions)
+	deal(w.SecondAMF, secondAMFActions)
 	deal(w.N3IWF, non3GPPActions)
 	w.links.impair()
 	u := w.ues[0]

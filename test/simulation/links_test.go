@@ -54,6 +54,7 @@ type links struct {
 	paths      map[string]*path
 	pfcpLosses map[transaction]int
 	resets     map[connection]time.Time
+	leftCore   map[int]time.Time // when each packet first set out for the RAN
 	infirmary
 }
 
@@ -68,7 +69,7 @@ type connection [2]netip.AddrPort
 
 func newLinks(w *world) *links {
 	return &links{
-		w: w, weather: newWeather(w.dice), infirmary: newInfirmary(),
+		w: w, weather: newWeather(w.dice), infirmary: newInfirmary(), leftCore: map[int]time.Time{},
 		paths: map[string]*path{}, pfcpLosses: map[transaction]int{}, resets: map[connection]time.Time{},
 	}
 }
@@ -195,7 +196,10 @@ func (l *links) gtpuFate(p *path, m memnet.Packet) (fate memnet.Fate) {
 	}
 	h, payload, _ := gtpu.Parse(m.Data)
 	if h.Type == gtpu.TypeGPDU {
-		l.w.copies.see(m, h, indexOf(payload), fate)
+		i := indexOf(payload)
+		if l.w.copies.see(m, h, i, fate); ran.Contains(m.To.Addr()) && l.leftCore[i].IsZero() {
+			l.leftCore[i] = time.Now()
+		}
 	}
 	if fate.Drop {
 		what := fmt.Sprint("GTP-U message ", h.Type)
@@ -206,6 +210,12 @@ func (l *links) gtpuFate(p *path, m memnet.Packet) (fate memnet.Fate) {
 		l.w.story.tell("", fmt.Sprintf("lost: %s from %s to %s", what, l.w.party(m.From.Addr()), l.w.party(m.To.Addr())))
 	}
 	return fate
+}
+
+func (l *links) leftCoreAt(packet int) time.Time {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.leftCore[packet]
 }
 
 // resetAt returns when the storm reset a connection, if it did.

@@ -17,12 +17,14 @@ import (
 // what the last one needs. They wait for that only so long, and at times not at all.
 
 var mobileActions = []action{
-	{22, turn.moveWhileSought},
+	{18, turn.moveWhileSought},
 	{40, turn.handOver},
 	{9, turn.goInactive},
 	{18, turn.suspend},
 	{5, turn.upsetUPF},
 }
+
+var secondAMFActions = []action{{18, turn.changeAMF}}
 
 // pause is about as long as a procedure takes, or a part of one.
 func (t turn) pause() {
@@ -70,20 +72,40 @@ func (t turn) seek() {
 	oneOf(t.dice, ways...)(t.next())
 }
 
-// moveWhileSought has an idle UE turn up elsewhere, while it is paged for what waits.
+// moveWhileSought stays with the UE's AMF.
 func (t turn) moveWhileSought() {
+	t.turnUp((*site).neighbours, func() {
+		for range 1 + t.IntN(3) {
+			t.seek()
+		}
+	})
+}
+
+// changeAMF has most of the UE's services waiting at the old one.
+func (t turn) changeAMF() {
+	t.turnUp(func(from, to *site) bool { return from.amf != to.amf }, func() {
+		if t.u.nidd && t.percent(80) {
+			t.next().postNIDD(ample)
+		}
+		if t.u.config.SMS && t.percent(50) {
+			t.next().textFromApplication()
+		}
+		t.next().downlinkData()
+		t.seek()
+	})
+}
+
+// turnUp has an idle UE appear elsewhere, while it is paged for what seek has sent.
+func (t turn) turnUp(suits func(from, to *site) bool, seek func()) {
 	t.releaseByRAN()
 	from := t.w.siteOf(t.await(func(s sim.State) bool { return !s.Connected }).Location)
 	t.tell("is under way, and out of coverage")
 	t.u.SetCoverage(false)
-	for range 1 + t.IntN(3) {
-		t.seek()
-	}
+	seek()
 	time.Sleep(t.upTo(oneOf(t.dice, 50*time.Millisecond, 500*time.Millisecond, 500*time.Millisecond, 3*time.Second)))
 	pending := t.w.describe(t.u).Pending
 	t.u.SetCoverage(true)
-	abroad := t.percent(50)
-	to := t.w.someSite(t.dice, t.u.radio, func(s *site) bool { return s != from && (s.amf != from.amf) == abroad })
+	to := t.w.someSite(t.dice, t.u.radio, func(s *site) bool { return suits(from, s) })
 	t.moveTo(to, func() {
 		if to.amf != from.amf && to.amf == amfIn(t.u.State().GUTI) {
 			for _, what := range pending {

@@ -137,9 +137,9 @@ func (w *world) arrived(at *ue, got sim.Packet) {
 	case i >= newest || p.uplink && !p.ue.inNAS():
 	case w.copies.lostOne(i) || w.copies.parted(i):
 		w.totals.add("packets late: of two copies", 1)
-	case !p.ue.inNAS() && got.Non3GPP != all.sent[newest].non3GPP && got.Time.Sub(all.sent[newest].arrived) <= 2*stall:
+	case !p.ue.inNAS() && got.Non3GPP != all.sent[newest].non3GPP && w.links.leftCoreAt(i).Sub(all.sent[newest].arrived) <= stall:
 		// Nothing forwards or waits at a change of access (TS 23.502 4.9.2), so the new
-		// one may overtake what is still on the old one's N9 and N3.
+		// one may overtake what the old one's RAN has, or what is on its way there.
 		w.totals.add("packets late: on the old access", 1)
 	default:
 		w.fail("packets", p.ue.supi, "%s out of order, after packet %d", name(), newest)

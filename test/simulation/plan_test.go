@@ -167,9 +167,9 @@ func (p profile) inNAS() bool { return p.config.CIoT.ControlPlane }
 
 // withMessaging makes most UEs use SMS, and many Control Plane CIoT.
 func (p profile) withMessaging(d dice, t terrain) profile {
-	inNAS := 70
-	if t.Mobile { // most moves need a user plane
-		inNAS = 45
+	inNAS := 60
+	if t.Mobile && !t.SecondAMF { // the other moves need a user plane
+		inNAS = 30
 	}
 	p.config.SMS, p.config.CIoT.ControlPlane = d.percent(85), d.percent(inNAS)
 	if p.nidd = p.inNAS() && d.percent(75); p.inNAS() && d.percent(50) {

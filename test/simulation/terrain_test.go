@@ -43,15 +43,15 @@ func (t terrain) serviceArea() string {
 	return "[]"
 }
 
-// instances has two UPFs for TACs 3 and 8, so that one can stand in for the other or
-// carry a second copy. The rest have one.
+// instances has two UPFs for some TACs, so that one can stand in for the other or
+// carry a second copy.
 func (t terrain) instances() (yaml string) {
-	if west := "intermediate: true"; t.Regions {
+	if west := "tacs: [1, 3, 6, 8, 9], intermediate: true"; t.Regions {
 		if t.WestAnchors {
-			west = "pools: [10.45.128.0/17, 10.46.128.0/17]"
+			west = "tacs: [3, 6, 8, 9], pools: [10.45.128.0/17, 10.46.128.0/17]"
 		}
-		yaml += "{name: east, upf: {address: 127.0.0.8, tacs: [2, 3, 5, 8, 10], intermediate: true}}, "
-		yaml += "{name: west, upf: {address: 127.0.0.9, tacs: [3, 6, 8, 9], " + west + "}}, "
+		yaml += "{name: east, upf: {address: 127.0.0.8, tacs: [1, 2, 3, 5, 8, 10], intermediate: true}}, "
+		yaml += "{name: west, upf: {address: 127.0.0.9, " + west + "}}, "
 	}
 	if t.SecondAMF {
 		yaml += "{name: second, amf: {address: 127.0.0.6, id: {pointer: 1}}}"
