@@ -84,7 +84,7 @@ func Ask[T any](ctx context.Context, m *Mailbox, event func(Reply[T])) (v T, err
 	case <-ctx.Done():
 		return v, ctx.Err()
 	case <-m.group.ctx.Done():
-		return v, m.group.ctx.Err()
+		return v, ErrClosed
 	}
 }
 

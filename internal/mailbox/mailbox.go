@@ -24,10 +24,14 @@ const Limit = 256
 // ErrFull says that an owner has too many events waiting.
 var ErrFull = errors.New("mailbox is full")
 
-// Group is the mailboxes of one network function.
+// ErrClosed says that an owner's group has closed, and runs no more events.
+var ErrClosed = errors.New("mailbox is closed")
+
+// Group is the mailboxes of one network function, or a part of them.
 type Group struct {
 	ctx             context.Context
 	cancel          context.CancelFunc
+	admits          func() bool
 	log             *slog.Logger
 	refused, panics prometheus.Counter
 
@@ -39,11 +43,21 @@ type Group struct {
 func NewGroup(log *slog.Logger, metrics promauto.Factory) *Group {
 	ctx, cancel := context.WithCancel(context.Background())
 	return &Group{
-		ctx: ctx, cancel: cancel, log: log,
+		ctx: ctx, cancel: cancel, admits: func() bool { return true }, log: log,
 		refused: metrics.NewCounter(prometheus.CounterOpts{Name: "mailbox_refused_total", Help: "Events refused because their owner's mailbox was full."}),
 		panics:  metrics.NewCounter(prometheus.CounterOpts{Name: "mailbox_panics_total", Help: "Events abandoned after a panic."}),
 	}
 }
+
+// Part returns a group that is closed on its own. It asks admits before each event,
+// and after a no it runs none again.
+func (g *Group) Part(admits func() bool) *Group {
+	ctx, cancel := context.WithCancel(g.ctx)
+	return &Group{ctx: ctx, cancel: cancel, admits: admits, log: g.log, refused: g.refused, panics: g.panics}
+}
+
+// Done is closed once the group runs no more events.
+func (g *Group) Done() <-chan struct{} { return g.ctx.Done() }
 
 // Close cancels calls, drops waiting events and waits for the running ones.
 func (g *Group) Close() {
@@ -76,9 +90,16 @@ func (g *Group) survive(event func()) {
 // New returns an empty mailbox.
 func (g *Group) New() *Mailbox { return &Mailbox{group: g} }
 
+// Watcher is told of each event of a mailbox, as that event's last step.
+type Watcher interface{ EventRan() }
+
+// NewWatched returns an empty mailbox that has a watcher.
+func (g *Group) NewWatched(w Watcher) *Mailbox { return &Mailbox{group: g, watcher: w} }
+
 // Mailbox queues the events of one owner.
 type Mailbox struct {
 	group    *Group
+	watcher  Watcher
 	mu       sync.Mutex
 	events   []func()
 	draining bool
@@ -114,6 +135,10 @@ func (m *Mailbox) enqueue(event func()) {
 
 func (m *Mailbox) drain(ctx context.Context) {
 	for ctx.Err() == nil {
+		if !m.group.admits() {
+			m.group.cancel()
+			return
+		}
 		m.mu.Lock()
 		if len(m.events) == 0 {
 			m.events, m.draining = nil, false
@@ -123,6 +148,8 @@ func (m *Mailbox) drain(ctx context.Context) {
 		event := m.events[0]
 		m.events[0], m.events = nil, m.events[1:]
 		m.mu.Unlock()
-		m.group.survive(event)
+		if m.group.survive(event); m.watcher != nil {
+			m.watcher.EventRan()
+		}
 	}
 }
