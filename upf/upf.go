@@ -12,7 +12,6 @@ import (
 	"github.com/reveille5g/reveille/internal/env"
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/nf"
-	"github.com/reveille5g/reveille/pkg/sbi"
 	"github.com/reveille5g/reveille/upf/internal/datapath"
 	"github.com/reveille5g/reveille/upf/internal/egress"
 	"github.com/reveille5g/reveille/upf/internal/n4"
@@ -30,7 +29,7 @@ func Run(ctx context.Context, c Config, e Env) error {
 	}
 	settings := sessionSettings(c)
 	if c.UPF.Register {
-		client := sbi.NewClient(in.Net.Dial, string(in.Type))
+		client := in.NewClient()
 		defer client.Close()
 		nnrf.Register(in, client, &c, profile(&c))
 	}

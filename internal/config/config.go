@@ -19,14 +19,15 @@ type File struct {
 	Network Network
 	Log     Log
 	Data    string // the folder of the stores; empty for the user's state folder
-	NRF     NRF
-	UDM     UDM
-	AMF     AMF
-	SMF     SMF
-	UPF     UPF
-	SMSF    SMSF
-	NEF     NEF
-	// Instances are further AMFs and UPFs.
+	Sharing
+	NRF  NRF
+	UDM  UDM
+	AMF  AMF
+	SMF  SMF
+	UPF  UPF
+	SMSF SMSF
+	NEF  NEF
+	// Instances are further AMFs, SMFs, UDMs and UPFs.
 	Instances []Instance
 	// Applications use the APIs of both the SMSF and the NEF.
 	Applications Applications
@@ -94,11 +95,12 @@ func (f *File) Load(path string) error {
 // line, the key and the fix.
 func (f *File) Parse(name string, text []byte) error {
 	*f = File{
-		Network: defaultNetwork(), Log: Log{Format: "text"}, Management: defaultManagement(),
+		Network: defaultNetwork(), Log: Log{Format: "text"}, Sharing: defaultSharing(), Management: defaultManagement(),
 		NRF: defaultNRF(), UDM: defaultUDM(), AMF: defaultAMF(), SMF: defaultSMF(), UPF: defaultUPF(), SMSF: defaultSMSF(), NEF: defaultNEF(),
 	}
 	return read(name, text, f, func(c place) {
 		c.at("log.format").oneOf(f.Log.Format, "text", "json")
+		f.Sharing.complete(c)
 		f.Network.complete(c.at("network"))
 		f.NRF.complete(c.at("nrf"))
 		f.UDM.complete(c.at("udm"), &f.Network)
@@ -108,6 +110,7 @@ func (f *File) Parse(name string, text []byte) error {
 		f.completePeers(c)
 		f.completeUPFs(c)
 		f.SMF.complete(c.at("smf"), f)
+		f.completeMembers(c)
 		f.SMSF.complete(c.at("smsf"))
 		f.NEF.complete(c.at("nef"))
 		f.Applications.complete(c.at("applications"), f)
@@ -147,7 +150,9 @@ func (f *File) checkListeners(c place) {
 			claim(kind, h.Host, "sbi_port", "tcp", h.SBIPort)
 		}
 	}
-	claim("smf", f.SMF.Host, "pfcp.port", "udp", f.SMF.PFCP.Port)
+	for _, h := range f.sbiHosts("smf") {
+		claim("smf", h.Host, "pfcp.port", "udp", f.SMF.PFCP.Port)
+	}
 	claim("smsf", f.SMSF.Host, "api_port", "tcp", f.SMSF.APIPort)
 	claim("smsf", f.SMSF.Host, "smpp_port", "tcp", f.SMSF.SMPPPort)
 	claim("nef", f.NEF.Host, "api_port", "tcp", f.NEF.APIPort)

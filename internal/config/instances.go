@@ -12,12 +12,14 @@ import (
 	"github.com/reveille5g/reveille/pkg/identity"
 )
 
-// Instance is one more AMF or UPF, beside that of the section. It starts from
-// the section's values as they were typed.
+// Instance is one more function, beside that of the section. It starts from the
+// section's values as they were typed.
 type Instance struct {
 	Name string
 	AMF  *AMF
 	UPF  *UPF
+	// SMFs, and UDMs, serve each other's UEs, so they differ only in where they listen.
+	SMF, UDM *SBIHost
 }
 
 var instanceName = regexp.MustCompile(`^[a-z][a-z0-9-]{0,14}$`)
@@ -58,6 +60,12 @@ func (f *File) As(kind, name string) (File, error) {
 		case in.AMF != nil:
 			as.AMF, as.Instances[i] = *in.AMF, Instance{AMF: new(f.AMF)}
 			return as, nil
+		case in.SMF != nil:
+			as.SMF.SBIHost, as.Instances[i] = *in.SMF, Instance{SMF: new(f.SMF.SBIHost)}
+			return as, nil
+		case in.UDM != nil:
+			as.UDM.SBIHost, as.Instances[i] = *in.UDM, Instance{UDM: new(f.UDM.SBIHost)}
+			return as, nil
 		default:
 			as.UPF, as.Instances[i] = *in.UPF, Instance{UPF: new(f.UPF)}
 			return as, nil
@@ -70,8 +78,13 @@ func (f *File) As(kind, name string) (File, error) {
 }
 
 func (in Instance) kind() string {
-	if in.AMF != nil {
+	switch {
+	case in.AMF != nil:
 		return "amf"
+	case in.SMF != nil:
+		return "smf"
+	case in.UDM != nil:
+		return "udm"
 	}
 	return "upf"
 }
@@ -91,9 +104,14 @@ func (f *File) readInstances(c place) {
 	for i := 0; i < len(f.Instances) && len(c.faults) == 0; i++ {
 		in, p := &f.Instances[i], c.at("instances").index(i)
 		p.at("name").require(instanceName.MatchString(in.Name), "write a name of 1 to 15 lower-case letters, digits or hyphens, that starts with a letter")
-		switch amf, upf := p.at("amf"), p.at("upf"); {
-		case amf.given() == upf.given():
-			p.fault("give exactly one of amf and upf")
+		amf, smf, udm, upf := p.at("amf"), p.at("smf"), p.at("udm"), p.at("upf")
+		switch given := slices.DeleteFunc([]place{amf, smf, udm, upf}, func(p place) bool { return !p.given() }); {
+		case len(given) != 1:
+			p.fault("give exactly one of amf, smf, udm and upf")
+		case smf.given():
+			in.SMF = smf.member(f.SMF.SBIHost, in.Name)
+		case udm.given():
+			in.UDM = udm.member(f.UDM.SBIHost, in.Name)
 		case amf.given():
 			in.AMF = new(defaultAMF())
 			in.AMF.Instance, in.AMF.Name = in.Name, f.AMF.Name+"-"+in.Name
@@ -114,6 +132,14 @@ func (f *File) readInstances(c place) {
 	if len(c.faults) > 0 {
 		f.Instances = nil
 	}
+}
+
+// member decodes where a further SMF or UDM listens, over where its section's does.
+func (p place) member(host SBIHost, name string) *SBIHost {
+	if host.Instance = name; p.postponed[p.path] != nil {
+		p.decode(p.postponed[p.path], reflect.ValueOf(&host).Elem())
+	}
+	return &host
 }
 
 // inherit decodes the keys at p over those of a section, and reports whether all could be read.

@@ -52,13 +52,20 @@ func TestFaultsOfInstancesAndRoles(t *testing.T) {
 		return "instances:\n  - {name: a, upf: {address: 127.0.0.8, " + keys + "}}\n"
 	}
 	amf := func(keys string) string { return "instances:\n  - {name: a, amf: {" + keys + "}}\n" }
+	const shared = "store: postgres://db/reveille\n"
 	const second = "address: 127.0.0.6, id: {pointer: 1}, "
 	for text, want := range map[string]string{
-		"instances: [{name: a}]":                             "f.yaml:2: instances[0]: give exactly one of amf and upf",
-		"instances: [{name: East, upf: {}}]":                 "instances[0].name: write a name of",
-		upf("") + "  - {name: a, upf: {}}":                   "f.yaml:4: instances[1]: a is listed twice",
-		"instances: [{name: a, upf: }]":                      "instances[0].upf.address: 127.0.0.7 is also upf.address: give each UPF its own",
-		"upf: {tacs: [1]}\ninstances: [{name: a, upf: [1]}]": "f.yaml:3: instances[0].upf: write keys and values",
+		"instances: [{name: a}]":                                     "f.yaml:2: instances[0]: give exactly one of amf, smf, udm and upf",
+		"instances: [{name: a, smf: {address: 127.0.0.3}}]":          "instances[0].smf: several of this function share their state: set store",
+		shared + "instances: [{name: a, udm: {}}]":                   "instances[0].udm.address: 127.0.0.12 is also udm.address",
+		shared + "instances: [{name: a, smf: {max_sessions: 5}}]":    "instances[0].smf.max_sessions: unknown key",
+		shared + "instances: [{name: a, smf: {address: 127.0.0.7}}]": "127.0.0.7:8805 is also upf.pfcp.port",
+		"store: mysql://a:secret@b/c":                                "f.yaml:2: store: write a URL such as postgres://",
+		"takeover: 3s":                                               "set store, or remove this",
+		"instances: [{name: East, upf: {}}]":                         "instances[0].name: write a name of",
+		upf("") + "  - {name: a, upf: {}}":                           "f.yaml:4: instances[1]: a is listed twice",
+		"instances: [{name: a, upf: }]":                              "instances[0].upf.address: 127.0.0.7 is also upf.address: give each UPF its own",
+		"upf: {tacs: [1]}\ninstances: [{name: a, upf: [1]}]":         "f.yaml:3: instances[0].upf: write keys and values",
 		upf("tac: 1"): "f.yaml:3: instances[0].upf.tac: unknown key",
 		upf("tun: a, tun: b") + "upf: {nat: true}":                    "instances[0].upf.tun: also set on line 3",
 		upf("tun: reveille0"):                                         "instances[0].upf.tun: reveille0 is also upf.tun",

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"net/url"
 	"regexp"
@@ -86,16 +87,37 @@ func (f *File) Own(name string) []SBIHost {
 	return f.sbiHosts(name)
 }
 
-func (f *File) sbiHosts(kind string) (hosts []SBIHost) {
-	if kind == "amf" {
-		for _, a := range f.AMFs() {
-			hosts = append(hosts, a.SBIHost)
-		}
-		return hosts
-	}
-	return map[string][]SBIHost{
-		"nrf": {f.NRF.SBIHost}, "udm": {f.UDM.SBIHost}, "smf": {f.SMF.SBIHost}, "smsf": {f.SMSF.SBIHost}, "nef": {f.NEF.SBIHost},
+func (f *File) sbiHosts(kind string) []SBIHost {
+	section, known := map[string]SBIHost{
+		"nrf": f.NRF.SBIHost, "udm": f.UDM.SBIHost, "amf": f.AMF.SBIHost, "smf": f.SMF.SBIHost, "smsf": f.SMSF.SBIHost, "nef": f.NEF.SBIHost,
 	}[kind]
+	if !known {
+		return nil
+	}
+	hosts := []SBIHost{section}
+	for _, in := range f.Instances {
+		switch {
+		case in.kind() != kind:
+		case in.AMF != nil:
+			hosts = append(hosts, in.AMF.SBIHost)
+		default:
+			hosts = append(hosts, *cmp.Or(in.SMF, in.UDM))
+		}
+	}
+	return hosts
+}
+
+// Hosts returns where the functions of a kind listen, with its section's first, whether they run or not.
+func (f *File) Hosts(kind string) (hosts []Host) {
+	if kind == "upf" {
+		for _, u := range f.UPFs() {
+			hosts = append(hosts, u.Host)
+		}
+	}
+	for _, h := range f.sbiHosts(kind) {
+		hosts = append(hosts, h.Host)
+	}
+	return hosts
 }
 
 // Named returns the peers of a type, in the file's order.

@@ -51,19 +51,14 @@ func Parties(c *config.File, of journal.Party) (parties []journal.Party) {
 }
 
 // AllFunctions also lists those that the configuration leaves out.
-func AllFunctions(c *config.File) []Function {
-	all := []Function{{journal.NRF, c.NRF.Host, nrf.Run}}
-	for _, u := range c.UPFs() {
-		all = append(all, Function{journal.UPF, u.Host, upf.Run})
-	}
-	all = append(all,
-		Function{journal.UDM, c.UDM.Host, udm.Run},
-		Function{journal.SMSF, c.SMSF.Host, smsf.Run},
-		Function{journal.NEF, c.NEF.Host, nef.Run},
-		Function{journal.SMF, c.SMF.Host, smf.Run},
-	)
-	for _, a := range c.AMFs() {
-		all = append(all, Function{journal.AMF, a.Host, amf.Run})
+func AllFunctions(c *config.File) (all []Function) {
+	for _, f := range []Function{
+		{Type: journal.NRF, Run: nrf.Run}, {Type: journal.UPF, Run: upf.Run}, {Type: journal.UDM, Run: udm.Run}, {Type: journal.SMSF, Run: smsf.Run},
+		{Type: journal.NEF, Run: nef.Run}, {Type: journal.SMF, Run: smf.Run}, {Type: journal.AMF, Run: amf.Run},
+	} {
+		for _, f.Host = range c.Hosts(f.Binary()) {
+			all = append(all, f)
+		}
 	}
 	return all
 }

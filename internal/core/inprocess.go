@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
+	"sync/atomic"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -13,8 +14,10 @@ import (
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/memnet"
 	"github.com/reveille5g/reveille/internal/store"
-	"github.com/reveille5g/reveille/internal/store/sqlite"
+	"github.com/reveille5g/reveille/internal/store/memory"
 )
+
+var errKilled = errors.New("the process has been killed")
 
 // InProcess is a whole core in this process, on in-memory links. It runs the
 // same code as the binaries. One goroutine uses it at a time.
@@ -22,25 +25,31 @@ type InProcess struct {
 	config  *config.File
 	network *memnet.Network
 	log     *slog.Logger
-	running map[journal.Party]func() error // stops each
-	stores  map[journal.Party]store.Store  // outlive a restart
+	running map[journal.Party]*process
+	stores  map[journal.Party]store.Store // one for each type of function, which outlives a restart
+}
+
+type process struct {
+	Function
+	disk *disk
+	stop func() error
 }
 
 // StartInProcess starts every function. An Operator can wait for them to be ready.
-func StartInProcess(c *config.File, network *memnet.Network, log *slog.Logger) (*InProcess, error) {
-	p := &InProcess{config: c, network: network, log: log, running: map[journal.Party]func() error{}}
-	p.stores = map[journal.Party]store.Store{}
-	for _, keeper := range []journal.Party{journal.UDM, journal.SMSF, journal.NEF} {
-		db, err := sqlite.Memory(context.Background())
-		if err != nil {
-			return nil, errors.Join(err, p.Close())
-		}
-		p.stores[keeper] = db
-	}
+func StartInProcess(c *config.File, network *memnet.Network, log *slog.Logger) *InProcess {
+	p := &InProcess{config: c, network: network, log: log, running: map[journal.Party]*process{}, stores: map[journal.Party]store.Store{}}
 	for _, f := range Functions(c) {
 		p.Start(f.Party())
 	}
-	return p, nil
+	return p
+}
+
+// Store returns the store of a type of function.
+func (p *InProcess) Store(of journal.Party) store.Store {
+	if p.stores[of] == nil {
+		p.stores[of] = memory.New()
+	}
+	return p.stores[of]
 }
 
 // Start starts a function that is not running.
@@ -49,46 +58,67 @@ func (p *InProcess) Start(which journal.Party) {
 	f := all[slices.IndexFunc(all, func(f Function) bool { return f.Party() == which })]
 	e := p.network.Env(f.Host.Address)
 	e.Log, e.Metrics = p.log.With("nf", f.Name()), prometheus.NewRegistry()
-	kept := p.stores[which]
-	e.Store = func(context.Context, string) (store.Store, error) { return keptOpen{kept}, nil }
+	d := &disk{Store: p.Store(f.Type)}
+	e.Store = func(context.Context, string) (store.Store, error) { return d, nil }
 
 	ctx, cancel := context.WithCancel(context.Background())
 	stopped := make(chan error, 1)
 	c, _ := p.config.As(f.Binary(), f.Host.Instance) // Functions has found it there
 	go func() { stopped <- f.Run(ctx, c, e) }()
-	p.running[which] = func() error {
+	p.running[which] = &process{Function: f, disk: d, stop: func() error {
 		cancel()
 		if err := <-stopped; err != nil {
 			return fmt.Errorf("%s: %w", f.Name(), err)
 		}
 		return nil
-	}
+	}}
 }
 
-type keptOpen struct{ store.Store }
+// disk is one process's way to its store.
+type disk struct {
+	store.Store
+	fault atomic.Pointer[error]
+}
 
-func (keptOpen) Close() error { return nil }
+func (d *disk) Update(ctx context.Context, change func(store.Tx) error) error {
+	return d.Store.Update(ctx, func(tx store.Tx) error {
+		err := change(tx)
+		if fault := d.fault.Load(); err == nil && fault != nil {
+			return *fault
+		}
+		return err
+	})
+}
+
+// FailWrites has each write of a running function to its store fail with err, or with nil succeed again.
+func (p *InProcess) FailWrites(of journal.Party, err error) { p.running[of].disk.fault.Store(&err) }
 
 // Runs reports whether a function has been started and not stopped.
 func (p *InProcess) Runs(which journal.Party) bool { return p.running[which] != nil }
 
 // Stop stops a function, if it is running, and returns what its Run did.
 func (p *InProcess) Stop(which journal.Party) error {
-	stop := p.running[which]
-	if stop == nil {
+	running := p.running[which]
+	if running == nil {
 		return nil
 	}
 	delete(p.running, which)
-	return stop()
+	return running.stop()
 }
 
-// Close stops every function and discards the stores.
+// Kill ends a function as kill -9 would: from this moment it sends nothing and stores nothing.
+func (p *InProcess) Kill(which journal.Party) {
+	if running := p.running[which]; running != nil {
+		defer p.network.Mute(running.Host.Address)()
+		p.FailWrites(which, errKilled)
+		_ = p.Stop(which) // a killed process has no say
+	}
+}
+
+// Close stops every function.
 func (p *InProcess) Close() (err error) {
 	for _, f := range slices.Backward(Functions(p.config)) {
 		err = errors.Join(err, p.Stop(f.Party()))
-	}
-	for _, s := range p.stores {
-		err = errors.Join(err, s.Close())
 	}
 	return err
 }

@@ -47,6 +47,7 @@ type Network struct {
 	lastPort uint16
 	taps     []func(Packet)
 	fault    func(Packet) Fate
+	muted    map[netip.Addr]bool
 	devices  []*device // the UPFs' open ones
 	dn       *queue[Packet]
 }
@@ -58,7 +59,7 @@ type socket struct {
 
 // New returns a network whose links are instant and lose nothing.
 func New() *Network {
-	return &Network{sockets: map[socket]*queue[Packet]{}, backlogs: map[socket]*queue[*pipe]{}, dn: newQueue[Packet]()}
+	return &Network{sockets: map[socket]*queue[Packet]{}, backlogs: map[socket]*queue[*pipe]{}, muted: map[netip.Addr]bool{}, dn: newQueue[Packet]()}
 }
 
 // Env returns the sockets and devices of a host at addr.
@@ -82,12 +83,26 @@ func (n *Network) SetFault(decide func(Packet) Fate) {
 	n.fault = decide
 }
 
+// Mute has nothing leave an address, as if its process had died, until the result is called.
+func (n *Network) Mute(addr netip.Addr) (unmute func()) {
+	set := func(muted bool) {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		n.muted[addr] = muted
+	}
+	set(true)
+	return func() { set(false) }
+}
+
 // launch copies a packet for its journey, and finds its fate.
 func (n *Network) launch(p Packet) (Packet, Fate) {
 	p.Data = bytes.Clone(p.Data)
 	n.mu.Lock()
-	taps, fault := n.taps, n.fault
+	taps, fault, muted := n.taps, n.fault, n.muted[p.From.Addr()]
 	n.mu.Unlock()
+	if muted {
+		return p, Fate{Drop: true}
+	}
 	for _, see := range taps {
 		see(p)
 	}

@@ -73,16 +73,10 @@ func Command(ctx context.Context, name string, run Run, args []string) int {
 		return end(ExitUsage, err)
 	}
 	if *health {
-		return end(ExitFailure, Probe(ctx, "http://"+hostOf(&c, name).Operations().String()+"/readyz"))
+		return end(ExitFailure, Probe(ctx, "http://"+c.Hosts(name)[0].Operations().String()+"/readyz"))
 	}
 	if *data != "" {
 		c.Data = *data
 	}
 	return end(ExitFailure, run(ctx, c, env.Env{}))
-}
-
-func hostOf(c *config.File, name string) config.Host {
-	return map[string]config.Host{
-		"nrf": c.NRF.Host, "udm": c.UDM.Host, "amf": c.AMF.Host, "smf": c.SMF.Host, "upf": c.UPF.Host, "smsf": c.SMSF.Host, "nef": c.NEF.Host,
-	}[name]
 }

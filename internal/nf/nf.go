@@ -39,6 +39,11 @@ type Instance struct {
 	// Admin is /admin on the operations port, open to this host and to holders of the management token.
 	Admin gin.IRouter
 
+	// Unique is closed once the function has its operations port, which shows that no
+	// other process on this host is the same function.
+	Unique <-chan struct{}
+
+	config *config.File
 	tasks  []func(context.Context) error
 	checks []func() error
 }
@@ -60,11 +65,11 @@ func New(nfType journal.Party, host config.Host, c *config.File, e env.Env) *Ins
 		e.Metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	}
 	in := &Instance{
-		Type: nfType, Net: e.Net, Log: e.Log, Journal: e.Journal,
+		Type: nfType, Net: e.Net, Log: e.Log, Journal: e.Journal, config: c,
 		Metrics: promauto.With(prometheus.WrapRegistererWithPrefix(metricPrefix(nfType), e.Metrics)),
 	}
 	in.Mailboxes = mailbox.NewGroup(in.Log, in.Metrics)
-	in.serve("operations", host.Operations(), in.operations(e.Metrics, c.Management.Token))
+	in.Unique = in.serve("operations", host.Operations(), in.operations(e.Metrics, c.Management.Token))
 	return in
 }
 
@@ -102,9 +107,9 @@ func (in *Instance) Run(ctx context.Context) error {
 	return err
 }
 
-// serve adds the task of an HTTP server.
-func (in *Instance) serve(what string, address netip.AddrPort, router *gin.Engine) {
-	listening := NewCondition(what + " is not listening")
+// serve adds the task of an HTTP server. The channel is closed when it listens.
+func (in *Instance) serve(what string, address netip.AddrPort, router *gin.Engine) <-chan struct{} {
+	listening, bound := NewCondition(what+" is not listening"), make(chan struct{})
 	in.ReadyWhen(listening.Check)
 	in.Go(func(ctx context.Context) error {
 		l, err := in.Net.Listen(address)
@@ -112,7 +117,9 @@ func (in *Instance) serve(what string, address netip.AddrPort, router *gin.Engin
 			return fmt.Errorf("%s: %w", what, err)
 		}
 		listening.Set(true)
+		close(bound)
 		in.Log.Info("listening", "interface", what, "address", address)
 		return sbi.Serve(ctx, l, router, in.Log)
 	})
+	return bound
 }

@@ -18,8 +18,13 @@ import (
 
 // SBI adds the service based interface. It returns the router for the
 // function's routes, and a client that the caller closes after Run.
-func (in *Instance) SBI(host config.SBIHost) (gin.IRouter, *sbi.Client) {
-	return in.HTTP("SBI", host.SBI()), sbi.NewClient(in.Net.Dial, string(in.Type))
+func (in *Instance) SBI(host config.SBIHost) (gin.IRouter, *Client) {
+	return in.HTTP("SBI", host.SBI()), in.NewClient()
+}
+
+// NewClient returns a client for the function's requests, which the caller closes after Run.
+func (in *Instance) NewClient() *Client {
+	return newClient(in.Net.Dial, string(in.Type), in.config.Sets())
 }
 
 // HTTP adds an interface whose requests are counted under its name, and returns its router.
@@ -43,11 +48,14 @@ func (in *Instance) HTTP(name string, address netip.AddrPort) gin.IRouter {
 	return router
 }
 
-// Ask is mailbox.Ask for a request handler: a full mailbox is answered with 503.
+// Ask is mailbox.Ask for a request handler: a full or closed mailbox is answered with 503.
 func Ask(ctx context.Context, m *mailbox.Mailbox, event func(mailbox.Reply[sbi.Response])) (sbi.Response, error) {
 	response, err := mailbox.Ask(ctx, m, event)
-	if errors.Is(err, mailbox.ErrFull) {
+	switch {
+	case errors.Is(err, mailbox.ErrFull):
 		err = sbi.Errorf(http.StatusServiceUnavailable, sbi.NFCongestion, "too many requests wait for this context")
+	case errors.Is(err, mailbox.ErrClosed):
+		err = sbi.Errorf(http.StatusServiceUnavailable, "", "this function no longer serves the context")
 	}
 	return response, err
 }

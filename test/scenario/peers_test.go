@@ -29,8 +29,7 @@ func (w *world) otherCore(yaml string) *core.Operator {
 	w.Helper()
 	var c config.File
 	w.must(c.Parse("other.yaml", []byte(yaml)))
-	other, err := core.StartInProcess(&c, w.net, slog.New(slog.DiscardHandler))
-	w.must(err)
+	other := core.StartInProcess(&c, w.net, slog.New(slog.DiscardHandler))
 	w.Cleanup(func() { w.must(other.Close()) })
 	return core.NewOperator(&c, w.net.Env(c.Management.Address).Net)
 }

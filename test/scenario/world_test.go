@@ -83,9 +83,7 @@ func start(t *testing.T, yaml string) *world {
 	host := w.net.Env(tester)
 	w.operator, w.sbi = core.NewOperator(&w.config, w.net.Env(netip.MustParseAddr("127.0.0.1")).Net), sbi.NewClient(host.Net.Dial, "SMF")
 	w.radio = sim.NewRadio(sim.Config{N2: host.N2, Net: host.Net, Log: log.With("nf", "sim")})
-	var err error
-	w.core, err = core.StartInProcess(&w.config, w.net, log)
-	w.must(err)
+	w.core = core.StartInProcess(&w.config, w.net, log)
 	t.Cleanup(func() {
 		w.net.SetFault(nil)
 		w.radio.Close()
@@ -153,6 +151,19 @@ func (w *world) restart(nf journal.Party) {
 	w.must(w.core.Stop(nf))
 	w.pass(2 * time.Second)
 	w.core.Start(nf)
+	w.awaitReady()
+}
+
+// crash kills functions together, and starts them again after a time.
+func (w *world) crash(down time.Duration, nfs ...journal.Party) {
+	w.Helper()
+	for _, nf := range nfs {
+		w.core.Kill(nf)
+	}
+	time.Sleep(down)
+	for _, nf := range nfs {
+		w.core.Start(nf)
+	}
 	w.awaitReady()
 }
 

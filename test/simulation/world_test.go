@@ -98,8 +98,7 @@ func start(t *testing.T, seed uint64, totals *tally) *world {
 	go callbacks.Serve(listener)
 	w.af = newAF(w, host.Net)
 
-	w.core, err = core.StartInProcess(&w.config, w.net, log)
-	w.must(err)
+	w.core = core.StartInProcess(&w.config, w.net, log)
 	t.Cleanup(func() {
 		w.links.mend()
 		if t.Failed() || *draw {

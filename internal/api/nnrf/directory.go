@@ -132,14 +132,32 @@ func (p peer) Do(ctx context.Context, r sbi.Request) (sbi.Response, error) {
 	}
 	root, err := p.find(ctx, p.query)
 	if err != nil {
-		return sbi.Response{}, fmt.Errorf("finding the %s: %w", strings.TrimSpace(string(p.query.Type)+" "+string(p.query.Instance)), err)
+		return p.guess(ctx, r, err)
 	}
-	r.URI = root + r.URI
-	response, err := p.client.Do(ctx, r)
+	response, err := p.at(ctx, root, r)
 	if err != nil && response.Status == 0 {
 		p.remember(p.query, answer{root: root}, 0) // it may have moved: ask again next time
 	}
 	return response, err
+}
+
+func (p peer) at(ctx context.Context, root string, r sbi.Request) (sbi.Response, error) {
+	if p.query.namesNone() && p.query.Type != AMF { // whose members each serve their own UEs
+		root = p.client.Spread(root)
+	}
+	r.URI = root + r.URI
+	return p.client.Do(ctx, r)
+}
+
+// guess tries the core's own function, for a caller that has restarted and an NRF that
+// is away or has restarted too. Unless that answers, the error is the search's.
+func (p peer) guess(ctx context.Context, r sbi.Request, unfound error) (sbi.Response, error) {
+	if own := p.config.Own(string(p.query.Type)); len(own) > 0 && p.query.namesNone() {
+		if response, err := p.at(ctx, own[0].APIRoot(), r); response.Status != 0 {
+			return response, err
+		}
+	}
+	return sbi.Response{}, fmt.Errorf("finding the %s: %w", strings.TrimSpace(string(p.query.Type)+" "+string(p.query.Instance)), unfound)
 }
 
 // remember keeps an answer that was asked for after the given number of changes.
@@ -165,6 +183,9 @@ func (d *Directory) find(ctx context.Context, q Query) (string, error) {
 	d.mu.Unlock()
 	if time.Now().Before(known.expires) {
 		return known.root, nil
+	}
+	if own, named := q.own(d.config); named && known.root == "" {
+		known.root = own.APIRoot() // the NRF does not list a dead member, for which its set stands in
 	}
 	uri := d.nrf + Discovery.Path() + "/nf-instances?" + q.values(d.profile.Type).Encode()
 	searched := d.searches.DoChan(uri, func() (any, error) {

@@ -30,7 +30,7 @@ func configured(c *config.File, q Query) (root string, err error) {
 		return "", nil
 	case wantsOwn:
 		return wanted.APIRoot(), nil
-	case len(own) > 0 && q.Instance == "" && q.GUAMI == identity.GUAMI{}:
+	case len(own) > 0 && q.namesNone():
 		return own[0].APIRoot(), nil
 	}
 	return "", fmt.Errorf("%w: there is no NRF, and no entry of peers fits", ErrNoProducer)
@@ -46,6 +46,8 @@ func (q Query) own(c *config.File) (config.SBIHost, bool) {
 	}
 	return config.SBIHost{}, false
 }
+
+func (q Query) namesNone() bool { return q.Instance == "" && q.GUAMI == identity.GUAMI{} }
 
 func (q Query) namesID(id string) bool {
 	return q.Instance != "" && strings.EqualFold(id, string(q.Instance))

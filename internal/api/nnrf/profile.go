@@ -61,6 +61,7 @@ type Profile struct {
 	IPv4      []netip.Addr      `json:"ipv4Addresses,omitempty"`
 	IPv6      []netip.Addr      `json:"ipv6Addresses,omitempty"`
 	Priority  int               `json:"priority,omitzero"`
+	Sets      []string          `json:"nfSetIdList,omitempty"`
 	AMFInfo   *AMFInfo          `json:"amfInfo,omitzero"`
 	SMFInfo   *SMFInfo          `json:"smfInfo,omitzero"`
 	UPFInfo   *UPFInfo          `json:"upfInfo,omitzero"`

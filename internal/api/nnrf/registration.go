@@ -23,11 +23,12 @@ const (
 // Registration keeps a function registered with the NRF (TS 29.510 5.2.2).
 type Registration struct {
 	in         *nf.Instance
-	client     *sbi.Client
+	client     *nf.Client
 	config     *config.File
 	nrf        string // the API root, or empty if there is no NRF
 	profile    Profile
 	registered *nf.Condition
+	changed    chan Profile // the latest that the NRF has yet to be told
 	// inTouch runs after each contact with the NRF. After a fresh one, the NRF
 	// may have forgotten everything.
 	inTouch func(ctx context.Context, fresh bool)
@@ -36,9 +37,9 @@ type Registration struct {
 // Register adds the task that registers profile, waiting for the NRF as long
 // as it takes. The function is ready only while it is registered. Where
 // the configuration has no NRF, nothing is registered.
-func Register(in *nf.Instance, client *sbi.Client, c *config.File, profile Profile) *Registration {
+func Register(in *nf.Instance, client *nf.Client, c *config.File, profile Profile) *Registration {
 	r := &Registration{
-		in: in, client: client, config: c, nrf: c.NRFRoot(), profile: profile,
+		in: in, client: client, config: c, nrf: c.NRFRoot(), profile: profile, changed: make(chan Profile, 1),
 		registered: nf.NewCondition(fmt.Sprintf("the %s is not registered with the NRF at %s", profile.Type, c.NRFRoot())),
 		inTouch:    func(context.Context, bool) {},
 	}
@@ -52,18 +53,32 @@ func Register(in *nf.Instance, client *sbi.Client, c *config.File, profile Profi
 // ID is the function's instance ID.
 func (r *Registration) ID() api.NFInstanceID { return r.profile.ID }
 
+// Change has the NRF told of a new profile, with the same ID. One goroutine calls it at a time.
+func (r *Registration) Change(p Profile) {
+	select {
+	case <-r.changed:
+	default:
+	}
+	r.changed <- p
+}
+
 func (r *Registration) uri() string {
 	return r.nrf + Management.Path() + "/nf-instances/" + string(r.profile.ID)
 }
 
 func (r *Registration) run(ctx context.Context) error {
+	profile := r.profile
 	for retry := firstRetry; ctx.Err() == nil; {
+		select {
+		case profile = <-r.changed:
+		default:
+		}
 		var accepted struct {
 			Heartbeat int `json:"heartBeatTimer,omitzero"`
 		}
-		_, err := r.client.Do(ctx, sbi.Request{Method: http.MethodPut, URI: r.uri(), Body: r.profile, Result: &accepted})
+		_, err := r.client.Do(ctx, sbi.Request{Method: http.MethodPut, URI: r.uri(), Body: profile, Result: &accepted})
 		if err == nil {
-			r.keepAlive(ctx, time.Duration(cmp.Or(max(accepted.Heartbeat, 0), defaultHeartbeat))*time.Second)
+			r.keepAlive(ctx, &profile, time.Duration(cmp.Or(max(accepted.Heartbeat, 0), defaultHeartbeat))*time.Second)
 			retry = firstRetry
 		} else if retry < slowestRetry && 2*retry >= slowestRetry {
 			// Once, and not at once: functions start in any order.
@@ -75,17 +90,24 @@ func (r *Registration) run(ctx context.Context) error {
 	return nil
 }
 
-// keepAlive sends heartbeats until one fails, or deregisters when ctx ends.
-func (r *Registration) keepAlive(ctx context.Context, interval time.Duration) {
+// keepAlive sends heartbeats and changes until one fails, or deregisters when ctx ends.
+func (r *Registration) keepAlive(ctx context.Context, profile *Profile, interval time.Duration) {
 	r.inTouch(ctx, true)
 	r.in.Log.Info("registered with the NRF", "type", r.profile.Type, "id", r.profile.ID)
 	r.registered.Set(true)
 	defer r.registered.Set(false)
 
 	heartbeat := []api.PatchItem{{Op: "replace", Path: "/nfStatus", Value: Registered}}
-	for api.Pause(ctx, interval) {
-		_, err := r.client.Do(ctx, sbi.Request{Method: http.MethodPatch, URI: r.uri(), MediaType: sbi.JSONPatch, Body: heartbeat})
-		if err != nil && ctx.Err() == nil {
+	for ctx.Err() == nil {
+		request := sbi.Request{Method: http.MethodPatch, URI: r.uri(), MediaType: sbi.JSONPatch, Body: heartbeat}
+		select {
+		case <-time.After(interval):
+		case *profile = <-r.changed:
+			request = sbi.Request{Method: http.MethodPut, URI: r.uri(), Body: profile}
+		case <-ctx.Done():
+			continue
+		}
+		if _, err := r.client.Do(ctx, request); err != nil && ctx.Err() == nil {
 			r.in.Log.Warn("heartbeat to the NRF failed: registering again", "error", err)
 			return
 		}

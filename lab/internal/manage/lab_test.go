@@ -50,9 +50,8 @@ func run(t *testing.T, yaml string, test func(l *lab)) {
 		l := &lab{T: t, net: memnet.New()}
 		l.must(l.config.Parse("test.yaml", []byte("nrf: {heartbeat: 10m}\n"+yaml)))
 		log, host := slog.New(slog.DiscardHandler), l.net.Env(netip.MustParseAddr("127.0.0.1"))
+		l.core = core.StartInProcess(&l.config, l.net, log)
 		var err error
-		l.core, err = core.StartInProcess(&l.config, l.net, log)
-		l.must(err)
 		l.server, err = Listen(&l.config, host.Net, log)
 		l.must(err)
 		go l.server.Serve(t.Context())

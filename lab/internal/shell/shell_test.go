@@ -47,8 +47,7 @@ func play(t *testing.T, c Config, ues int, commands string) (printed string, err
 		must(file.Parse("test", []byte(services+"udm: {subscribers: ["+strings.Join(subscribers, ",")+"]}")))
 		network, address := memnet.New(), netip.MustParseAddr("127.0.1.1")
 		host := network.Env(address)
-		running, failed := core.StartInProcess(&file, network, slog.New(slog.DiscardHandler))
-		must(failed)
+		running := core.StartInProcess(&file, network, slog.New(slog.DiscardHandler))
 		defer time.Sleep(time.Minute) // for connections to wind down
 		defer running.Close()
 		must(core.NewOperator(&file, host.Net).AwaitReady(t.Context()))

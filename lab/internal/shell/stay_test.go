@@ -46,8 +46,7 @@ func TestAUEThatStaysCanBeWokenWhateverRestarts(t *testing.T) {
 		}()
 		time.Sleep(time.Minute) // with no core yet
 
-		running, err := core.StartInProcess(&file, network, slog.New(slog.DiscardHandler))
-		must(err)
+		running := core.StartInProcess(&file, network, slog.New(slog.DiscardHandler))
 		defer running.Close()
 		restart := func(f journal.Party) { must(running.Stop(f)); running.Start(f) }
 		wake := func(after string) {
@@ -62,7 +61,7 @@ func TestAUEThatStaysCanBeWokenWhateverRestarts(t *testing.T) {
 		wake("AMF")
 		restart(journal.UPF)
 		wake("UPF")
-		_, err = core.NewOperator(&file, host.Net).Do(ctx, journal.AMF, http.MethodPost, "/admin/ues/"+core.LabSUPI+"/deregister", "")
+		_, err := core.NewOperator(&file, host.Net).Do(ctx, journal.AMF, http.MethodPost, "/admin/ues/"+core.LabSUPI+"/deregister", "")
 		must(err)
 		wake("deregistration")
 

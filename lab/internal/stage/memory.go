@@ -29,10 +29,8 @@ func (m *memory) record(f *capture.File) (func() error, error) {
 	return capture.Synthetic(f, m.network), nil
 }
 
-func (m *memory) start(ctx context.Context, _ []byte, c *config.File, log io.Writer) (err error) {
-	if m.core, err = core.StartInProcess(c, m.network, nf.NewLogger(log, c.Log)); err != nil {
-		return err
-	}
+func (m *memory) start(ctx context.Context, _ []byte, c *config.File, log io.Writer) error {
+	m.core = core.StartInProcess(c, m.network, nf.NewLogger(log, c.Log))
 	m.operator = core.NewOperator(c, m.host(netip.AddrFrom4([4]byte{127, 0, 0, 1})).Net)
 	if err := m.operator.AwaitReady(ctx); err != nil {
 		return errors.Join(err, m.stop())

@@ -18,7 +18,7 @@ const (
 )
 
 // Serve adds the service's routes to the router of the API root.
-func Serve(in *nf.Instance, router gin.IRouter, client *sbi.Client, root string, r *registry.Registry) {
+func Serve(in *nf.Instance, router gin.IRouter, client *nf.Client, root string, r *registry.Registry) {
 	routes, base := router.Group(nnrf.Management.Path()), root+nnrf.Management.Path()
 
 	i := instances{registry: r, uri: base + "/nf-instances"}

@@ -61,7 +61,7 @@ type notificationData struct {
 // goroutine while that is not empty, so a slow subscriber delays only itself.
 type notifier struct {
 	in        *nf.Instance
-	client    *sbi.Client
+	client    *nf.Client
 	instances string // the URI of the collection
 	results   *prometheus.CounterVec
 
@@ -69,7 +69,7 @@ type notifier struct {
 	queues map[api.URI][]notice
 }
 
-func newNotifier(in *nf.Instance, client *sbi.Client, instances string) *notifier {
+func newNotifier(in *nf.Instance, client *nf.Client, instances string) *notifier {
 	return &notifier{
 		in: in, client: client, instances: instances, queues: map[api.URI][]notice{},
 		results: in.Metrics.NewCounterVec(prometheus.CounterOpts{

@@ -86,8 +86,7 @@ func play(t *testing.T, at netip.Addr, yaml string, takes func(openapitest.Excha
 		}
 
 		s.must(s.config.Parse("replay.yaml", []byte(yaml)))
-		ours, err := core.StartInProcess(&s.config, s.net, slog.New(slog.NewTextHandler(t.Output(), nil)))
-		s.must(err)
+		ours := core.StartInProcess(&s.config, s.net, slog.New(slog.NewTextHandler(t.Output(), nil)))
 		defer func() { s.must(ours.Close()) }()
 		s.operator = core.NewOperator(&s.config, host)
 		scene(s)

@@ -51,7 +51,7 @@ type queueKey struct {
 // Notifier is safe for concurrent use. A queue has a goroutine while it exists.
 type Notifier struct {
 	in      *nf.Instance
-	client  *sbi.Client
+	client  *nf.Client
 	results *prometheus.CounterVec
 
 	mu      sync.Mutex
@@ -60,7 +60,7 @@ type Notifier struct {
 }
 
 // New returns a notifier that works until the UDM stops.
-func New(in *nf.Instance, client *sbi.Client) *Notifier {
+func New(in *nf.Instance, client *nf.Client) *Notifier {
 	n := &Notifier{in: in, client: client, queues: map[queueKey][]Notice{}}
 	n.results = in.Metrics.NewCounterVec(prometheus.CounterOpts{
 		Name: "notifications_total", Help: "Notifications delivered, failed, obsolete, and dropped at a full queue.",

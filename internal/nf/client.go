@@ -1,0 +1,124 @@
+package nf
+
+import (
+	"context"
+	"errors"
+	"net"
+	"net/url"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/reveille5g/reveille/pkg/sbi"
+)
+
+const (
+	// dialPatience is how long a member of a set has to accept a connection.
+	dialPatience = 2 * time.Second
+	// shunned is for how long a member that gave no answer is tried last.
+	shunned = 5 * time.Second
+)
+
+// Client makes a function's requests. One for a member of a set that cannot be
+// reached goes to another member, which serves or redirects it (TS 29.500 6.5.3).
+type Client struct {
+	plain   *sbi.Client
+	members map[string]*member // by host and port
+}
+
+type member struct {
+	host    string
+	set     *set
+	retryAt atomic.Pointer[time.Time]
+}
+
+type set struct {
+	members []*member
+	turn    atomic.Uint32
+}
+
+// unsent is the error of a request that surely did not arrive.
+type unsent struct{ error }
+
+func (u unsent) Unwrap() error { return u.error }
+
+// newClient takes each set as the hosts and ports of its members.
+func newClient(dial sbi.Dialer, userAgent string, sets [][]string) *Client {
+	c := &Client{members: map[string]*member{}}
+	for _, hosts := range sets {
+		s := new(set)
+		for _, host := range hosts {
+			c.members[host] = &member{host: host, set: s}
+			s.members = append(s.members, c.members[host])
+		}
+	}
+	c.plain = sbi.NewClient(func(ctx context.Context, address string) (net.Conn, error) {
+		if c.members[address] != nil {
+			var cancel context.CancelFunc
+			ctx, cancel = context.WithTimeout(ctx, dialPatience)
+			defer cancel()
+		}
+		conn, err := dial(ctx, address)
+		if err != nil {
+			return nil, unsent{err}
+		}
+		return conn, nil
+	}, userAgent)
+	return c
+}
+
+// Close ends the client's connections, and its requests with them.
+func (c *Client) Close() { c.plain.Close() }
+
+// Do makes a request to an absolute URI.
+func (c *Client) Do(ctx context.Context, r sbi.Request) (response sbi.Response, err error) {
+	uri, meant := r.URI, c.memberAt(r.URI)
+	if meant == nil {
+		return c.plain.Do(ctx, r)
+	}
+	for _, m := range meant.standIns() {
+		r.URI = strings.Replace(uri, meant.host, m.host, 1)
+		response, err = c.plain.Do(ctx, r)
+		failure, silent := errors.AsType[*url.Error](err)
+		if !silent || errors.Is(err, context.Canceled) {
+			break
+		}
+		if last := c.memberAt(failure.URL); last != nil { // m may have redirected it
+			last.retryAt.Store(new(time.Now().Add(shunned)))
+		}
+		if _, safe := errors.AsType[unsent](err); !safe || ctx.Err() != nil {
+			break
+		}
+	}
+	return response, err
+}
+
+// Spread returns the API root of each member of root's set in turn, for work that any can take.
+func (c *Client) Spread(root string) string {
+	m := c.memberAt(root)
+	if m == nil {
+		return root
+	}
+	return strings.Replace(root, m.host, m.set.members[m.set.turn.Add(1)%uint32(len(m.set.members))].host, 1)
+}
+
+func (c *Client) memberAt(uri string) *member {
+	_, rest, _ := strings.Cut(uri, "://")
+	host, _, _ := strings.Cut(rest, "/")
+	return c.members[host]
+}
+
+// standIns lists the member and then the rest of its set, with those that are shunned last.
+func (m *member) standIns() []*member {
+	i := slices.Index(m.set.members, m)
+	var answering, silent []*member
+	for _, other := range slices.Concat(m.set.members[i:], m.set.members[:i]) {
+		if at := other.retryAt.Load(); at != nil && time.Now().Before(*at) {
+			silent = append(silent, other)
+		} else {
+			answering = append(answering, other)
+		}
+	}
+	return append(answering, silent...)
+}
