@@ -30,7 +30,7 @@ import (
 	"github.com/reveille5g/reveille/internal/metrictest"
 	"github.com/reveille5g/reveille/internal/openapitest"
 	"github.com/reveille5g/reveille/internal/store"
-	"github.com/reveille5g/reveille/internal/store/sqlite"
+	"github.com/reveille5g/reveille/internal/store/memory"
 	"github.com/reveille5g/reveille/nef"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/sbi"
@@ -85,10 +85,7 @@ func run(t *testing.T, configuration string, scenario func(*lab)) {
 	synctest.Test(t, func(t *testing.T) {
 		l := &lab{T: t, network: memnet.New(), watches: map[string]nudm.EESubscription{}}
 		traffic = openapitest.Record(l.network)
-		var err error
-		l.store, err = sqlite.Memory(t.Context())
-		l.must(err)
-		defer l.store.Close()
+		l.store = memory.New()
 		l.client = sbi.NewClient(l.network.Env(tester).Net.Dial, "SMF")
 		defer l.client.Close()
 		l.servePeers()

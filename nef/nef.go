@@ -17,14 +17,15 @@ import (
 
 // Run serves until ctx ends. It closes the store that it opens.
 func Run(ctx context.Context, c Config, e Env) error {
-	starting := context.WithoutCancel(ctx)
-	db, err := nfstore.Open(starting, journal.NEF, &c, e)
+	db, err := nfstore.Open(ctx, journal.NEF, &c, e)
 	if err != nil {
 		return err
 	}
 	defer db.Close()
+	starting := context.WithoutCancel(ctx)
 
 	in := nf.New(journal.NEF, c.NEF.Host, &c, e)
+	nfstore.Watch(in, db)
 	router, client := in.SBI(c.NEF.SBIHost)
 	defer client.Close()
 	profile := nnrf.NewProfile(nnrf.NEF, c.NEF.SBIHost, &c.Network, nnef.SMContext)

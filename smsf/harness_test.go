@@ -26,7 +26,7 @@ import (
 	"github.com/reveille5g/reveille/internal/memnet"
 	"github.com/reveille5g/reveille/internal/metrictest"
 	"github.com/reveille5g/reveille/internal/store"
-	"github.com/reveille5g/reveille/internal/store/sqlite"
+	"github.com/reveille5g/reveille/internal/store/memory"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/sbi"
 	"github.com/reveille5g/reveille/smsf"
@@ -117,8 +117,7 @@ func newRig(t *testing.T, yaml string) *rig {
 	r.host, r.own = network.Env(r.config.NRF.Address).Net, network.Env(r.config.SMSF.Address).Net
 	r.client = sbi.NewClient(r.host.Dial, "AMF")
 	r.peers.subscription = nudm.SMSManagementData{MOSubscribed: true, MTSubscribed: true}
-	db, err := sqlite.Memory(context.Background())
-	r.must(err)
+	db := memory.New()
 	r.disk = &disk{Store: db}
 	l, err := r.host.Listen(r.config.NRF.SBI())
 	r.must(err)

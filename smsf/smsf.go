@@ -21,14 +21,15 @@ import (
 
 // Run serves until ctx ends. It closes the store that it opens.
 func Run(ctx context.Context, c Config, e Env) error {
-	starting := context.WithoutCancel(ctx) // a stop that comes this early is still a clean one
-	db, err := nfstore.Open(starting, journal.SMSF, &c, e)
+	db, err := nfstore.Open(ctx, journal.SMSF, &c, e)
 	if err != nil {
 		return err
 	}
 	defer db.Close()
+	starting := context.WithoutCancel(ctx) // a stop that comes this early is still a clean one
 
 	in := nf.New(journal.SMSF, c.SMSF.Host, &c, e)
+	nfstore.Watch(in, db)
 	router, client := in.SBI(c.SMSF.SBIHost)
 	defer client.Close()
 	profile, root := nnrf.NewProfile(nnrf.SMSF, c.SMSF.SBIHost, &c.Network, nsmsf.SMService), c.SMSF.APIRoot()

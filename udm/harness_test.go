@@ -24,7 +24,7 @@ import (
 	"github.com/reveille5g/reveille/internal/metrictest"
 	"github.com/reveille5g/reveille/internal/openapitest"
 	"github.com/reveille5g/reveille/internal/store"
-	"github.com/reveille5g/reveille/internal/store/sqlite"
+	"github.com/reveille5g/reveille/internal/store/memory"
 	"github.com/reveille5g/reveille/pkg/sbi"
 	"github.com/reveille5g/reveille/udm"
 )
@@ -87,10 +87,7 @@ func runUnchecked(t *testing.T, configuration string, prepare func(*memnet.Netwo
 	synctest.Test(t, func(t *testing.T) {
 		l := &lab{T: t, network: memnet.New(), received: map[string][]string{}, refusals: map[string]int{}, attempts: map[string]int{}}
 		prepare(l.network)
-		var err error
-		l.store, err = sqlite.Memory(t.Context())
-		l.must(err)
-		defer l.store.Close()
+		l.store = memory.New()
 		l.client = sbi.NewClient(l.network.Env(tester).Net.Dial, "AMF")
 		defer l.client.Close()
 		l.serve("127.0.0.1:7777", l.takeNotification)

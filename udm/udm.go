@@ -25,14 +25,15 @@ import (
 
 // Run serves until ctx ends. It closes the store that it opens.
 func Run(ctx context.Context, c Config, e Env) error {
-	starting := context.WithoutCancel(ctx) // a stop that comes this early is still a clean one
-	db, err := nfstore.Open(starting, journal.UDM, &c, e)
+	db, err := nfstore.Open(ctx, journal.UDM, &c, e)
 	if err != nil {
 		return err
 	}
 	defer db.Close()
+	starting := context.WithoutCancel(ctx) // a stop that comes this early is still a clean one
 
 	in := nf.New(journal.UDM, c.UDM.Host, &c, e)
+	nfstore.Watch(in, db)
 	router, client := in.SBI(c.UDM.SBIHost)
 	defer client.Close()
 	repository, err := udr.Open(starting, db, in.Metrics)

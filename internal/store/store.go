@@ -7,30 +7,96 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
 )
 
-// ErrNotFound says that a table has no record with the key.
-var ErrNotFound = errors.New("no such record")
+// MaxKey is the most bytes in a key, which may be any. A PostgreSQL index holds little more.
+const MaxKey = 2048
 
-// Store is a database. A transaction's function must not block on anything
-// else, and the transaction is undone if it returns an error.
+var (
+	// ErrNotFound says that a table has no record with the key.
+	ErrNotFound = errors.New("no such record")
+	// ErrReadOnly refuses a change in a View.
+	ErrReadOnly = errors.New("the transaction is read-only")
+	// ErrUnavailable marks a fault that may pass: a full disk, or a database that is away.
+	ErrUnavailable = errors.New("the store is not available")
+	// ErrInUse says that another process has the store, in a way that excludes this one.
+	ErrInUse = errors.New("another process is using it")
+	// ErrUnusable marks a store that only an operator can mend, so that starting again will not help.
+	ErrUnusable = errors.New("it cannot be used")
+)
+
+// Store is a database, which several processes may share. A transaction's function
+// must not block on anything else, and the transaction is undone if it returns an error.
 type Store interface {
+	// View runs read once, on a snapshot that has every change made before it.
 	View(ctx context.Context, read func(Tx) error) error
-	// Update returns only once the change is on disk.
+	// Update returns nil only once the change is on disk. Updates are serializable, and
+	// those of one process run one at a time.
+	//
+	// change is run again after a conflict or a lost connection. It must set its results
+	// anew each time, and leave all other effects to OnCommit.
+	//
+	// After an error the change may still have been stored, if the answer to its commit
+	// was lost. Its OnCommit functions then run as soon as that is known.
 	Update(ctx context.Context, change func(Tx) error) error
 	Close() error
 }
 
-// Tx is a transaction. Table gives it types.
+// Tx is a transaction. Table gives it types. A fault of the store undoes it, even if
+// its function goes on.
 type Tx interface {
 	Get(table, key string) ([]byte, error)
 	Put(table, key string, value []byte) error
 	Delete(table, key string) error
-	// Scan visits, in order, the records whose keys start with prefix.
+	// Scan visits the records whose keys start with prefix, in the order of their keys'
+	// octets. visit may change the record that it is given, and earlier ones.
 	Scan(table, prefix string, visit func(key string, value []byte) error) error
-	// OnCommit has do called once the transaction is on disk, before the next one
-	// starts, and never if it is undone. do must not block or use the store.
+	// Tables lists those that have records, in order.
+	Tables() ([]string, error)
+	// OnCommit has do called once the transaction is on disk, before this process's next
+	// Update starts, and never if it is undone. do must not block or use the store.
 	OnCommit(do func())
+}
+
+// Durable is a store that outlives its processes.
+type Durable interface {
+	Store
+	// InUse reports whether any process has it open for writing.
+	InUse(context.Context) (bool, error)
+}
+
+// Access is how a process opens a durable store.
+type Access uint8
+
+// The kinds of access. The last two make the store if there is none.
+const (
+	Reading Access = iota // beside anyone, and touching nothing; fs.ErrNotExist if there is no store
+	Shared                // beside others that share it
+	Sole                  // beside readers only
+)
+
+// Newer is the error for a store of which a part, such as "layout", is from a later release.
+func Newer(part string, has, known int) error {
+	return fmt.Errorf("%w: its %s is version %d and this release reads up to %d: use a newer release, or restore a backup into another store", ErrUnusable, part, has, known)
+}
+
+// CheckKey refuses a key that is too long to write.
+func CheckKey(key string) error {
+	if len(key) > MaxKey {
+		return fmt.Errorf("a key of %d bytes is over the store's limit of %d", len(key), MaxKey)
+	}
+	return nil
+}
+
+// Beyond returns a text above every key that starts with prefix, and not above any later key.
+func Beyond(prefix string) string {
+	for i := len(prefix) - 1; i >= 0; i-- {
+		if prefix[i] != 0xff {
+			return prefix[:i] + string([]byte{prefix[i] + 1})
+		}
+	}
+	return strings.Repeat("\xff", MaxKey+1)
 }
 
 // Table is the name of a table whose records are a V, kept as JSON.

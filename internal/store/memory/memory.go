@@ -5,15 +5,12 @@ package memory
 import (
 	"bytes"
 	"context"
-	"errors"
 	"slices"
 	"strings"
 	"sync"
 
 	"github.com/reveille5g/reveille/internal/store"
 )
-
-var errReadOnly = errors.New("the transaction is read-only")
 
 // New returns an empty store.
 func New() store.Store { return &database{tables: map[string]*table{}} }
@@ -103,6 +100,9 @@ func (t *transaction) Get(name, key string) ([]byte, error) {
 }
 
 func (t *transaction) Put(name, key string, value []byte) error {
+	if err := store.CheckKey(key); err != nil {
+		return err
+	}
 	return t.write(name, key, append([]byte{}, value...))
 }
 
@@ -110,7 +110,7 @@ func (t *transaction) Delete(name, key string) error { return t.write(name, key,
 
 func (t *transaction) write(name, key string, value []byte) error {
 	if t.readOnly {
-		return errReadOnly
+		return store.ErrReadOnly
 	}
 	records := t.table(name)
 	old := records.set(key, value)
@@ -128,4 +128,14 @@ func (t *transaction) Scan(name, prefix string, visit func(string, []byte) error
 		i, _ = records.find(r.key + "\x00") // visit may have changed the table
 	}
 	return nil
+}
+
+func (t *transaction) Tables() (names []string, err error) {
+	for name, records := range t.tables {
+		if len(*records) > 0 {
+			names = append(names, name)
+		}
+	}
+	slices.Sort(names)
+	return names, nil
 }

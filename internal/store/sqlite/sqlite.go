@@ -1,4 +1,4 @@
-// Package sqlite is the store in an SQLite file.
+// Package sqlite is the store in an SQLite file, which the processes of one host may share.
 package sqlite
 
 import (
@@ -9,103 +9,134 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"time"
 
-	_ "modernc.org/sqlite" // registers the driver
+	driver "modernc.org/sqlite"
+	codes "modernc.org/sqlite/lib"
 
 	"github.com/reveille5g/reveille/internal/store"
 )
 
-// migrations bring a database from version i to i+1. A released one never
+// lockPatience is how long a transaction waits for those of other processes.
+const lockPatience = 10 * time.Second
+
+// layouts bring a database from version i to i+1. A released one never
 // changes: add another.
-var migrations = [...]string{
+var layouts = [...]string{
 	`CREATE TABLE records (kind TEXT NOT NULL, key TEXT NOT NULL, value BLOB NOT NULL, PRIMARY KEY (kind, key)) WITHOUT ROWID`,
 }
 
-// Open opens the database at path, or makes it readable by its owner alone.
-func Open(ctx context.Context, path string) (store.Store, error) {
-	path, err := filepath.Abs(path)
-	if err != nil {
-		return nil, err
-	}
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return nil, err
-	}
-	// SQLite gives its log files the mode of the database. An existing file is
-	// left unopened: closing it would drop this process's locks on it.
-	if f, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o600); err == nil {
-		f.Close()
-	}
-	s, err := open(ctx, (&url.URL{Scheme: "file", Path: path}).String())
-	if err != nil {
-		return nil, fmt.Errorf("store %s: %w", path, err)
-	}
-	return s, nil
+type database struct {
+	db   *sql.DB
+	path string
+	lock *os.File // nil for a reader
 }
 
-// Memory opens a database that lasts until it is closed.
-func Memory(ctx context.Context) (store.Store, error) { return open(ctx, ":memory:") }
-
-func open(ctx context.Context, name string) (store.Store, error) {
-	db, err := sql.Open("sqlite", name+"?_txlock=immediate&_pragma=busy_timeout(5000)&_pragma=synchronous(FULL)")
-	if err != nil {
-		return nil, err
-	}
-	db.SetMaxOpenConns(1) // SQLite has one writer, and this queues fairly for it
-	d := database{db}
-	if err = d.transact(ctx, nil, migrate); err == nil {
-		_, err = db.Exec(`PRAGMA journal_mode = WAL`)
-	}
-	if err != nil {
-		db.Close()
-		return nil, err
-	}
-	return d, nil
+// Open opens the database at path. A writer makes it private to its owner.
+func Open(ctx context.Context, path string, access store.Access) (store.Durable, error) {
+	return open(ctx, path, access, layouts[:])
 }
 
-func migrate(t *transaction) error {
-	var version int
-	if err := t.tx.QueryRow(`PRAGMA user_version`).Scan(&version); err != nil {
-		return err
+func open(ctx context.Context, path string, access store.Access, layouts []string) (_ *database, err error) {
+	d := new(database)
+	if d.path, err = filepath.Abs(path); err != nil {
+		return nil, err
 	}
-	if version < 0 || version > len(migrations) {
-		return fmt.Errorf("its format is version %d and this release reads up to %d: use a newer release", version, len(migrations))
+	// SQLite's own wait for a lock cannot be cancelled, so it is short, and repeated.
+	options := "_txlock=immediate&_pragma=busy_timeout(50)&_pragma=synchronous(FULL)"
+	if access == store.Reading {
+		options += "&mode=ro"
+		_, err = os.Stat(d.path)
+	} else {
+		d.lock, err = occupy(d.path, access)
 	}
-	for i, statement := range migrations[version:] {
-		if _, err := t.tx.Exec(fmt.Sprintf("%s; PRAGMA user_version = %d", statement, version+i+1)); err != nil {
-			return fmt.Errorf("migration %d: %w", version+i+1, err)
+	if err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			d.Close()
 		}
+	}()
+	if d.db, err = sql.Open("sqlite", (&url.URL{Scheme: "file", Path: d.path, RawQuery: options}).String()); err != nil {
+		return nil, err
 	}
-	return nil
+	d.db.SetMaxOpenConns(1) // SQLite has one writer, and this queues fairly for it
+	return d, patiently(ctx, func() error { return d.layOut(ctx, layouts) })
 }
 
-type database struct{ *sql.DB }
-
-func (d database) View(ctx context.Context, read func(store.Tx) error) error {
-	return d.transact(ctx, &sql.TxOptions{ReadOnly: true}, func(t *transaction) error { return read(t) })
-}
-
-func (d database) Update(ctx context.Context, change func(store.Tx) error) error {
-	return d.transact(ctx, nil, func(t *transaction) error { return change(t) })
-}
-
-func (d database) transact(ctx context.Context, options *sql.TxOptions, work func(*transaction) error) error {
-	conn, err := d.Conn(ctx)
-	if err != nil {
+// layOut brings the tables up to date, or for a reader only checks their version.
+func (d *database) layOut(ctx context.Context, layouts []string) error {
+	reading := d.lock == nil
+	err := d.transact(ctx, reading, func(t *transaction) error {
+		var version int
+		switch err := t.tx.QueryRow(`PRAGMA user_version`).Scan(&version); {
+		case err != nil:
+			return classified(err)
+		case version < 0 || version > len(layouts):
+			return store.Newer("layout", version, len(layouts))
+		case reading && version == 0:
+			return os.ErrNotExist
+		case reading:
+			return nil
+		}
+		for i, statement := range layouts[version:] {
+			if _, err := t.tx.Exec(fmt.Sprintf("%s; PRAGMA user_version = %d", statement, version+i+1)); err != nil {
+				return fmt.Errorf("layout %d: %w", version+i+1, classified(err))
+			}
+		}
+		return nil
+	})
+	if err != nil || reading {
 		return err
+	}
+	_, err = d.db.Exec(`PRAGMA journal_mode = WAL`)
+	return classified(err)
+}
+
+func (d *database) Close() (err error) {
+	if d.db != nil {
+		err = d.db.Close()
+	}
+	if d.lock != nil {
+		d.lock.Close()
+	}
+	return err
+}
+
+func (d *database) View(ctx context.Context, read func(store.Tx) error) error {
+	return d.transact(ctx, true, func(t *transaction) error { return read(t) })
+}
+
+func (d *database) Update(ctx context.Context, change func(store.Tx) error) error {
+	if d.lock == nil {
+		return store.ErrReadOnly
+	}
+	return d.transact(ctx, false, func(t *transaction) error { return change(t) })
+}
+
+func (d *database) transact(ctx context.Context, readOnly bool, work func(*transaction) error) error {
+	conn, err := d.db.Conn(ctx)
+	if err != nil {
+		return classified(err)
 	}
 	defer conn.Close()
+	t := &transaction{readOnly: readOnly, statements: map[string]*sql.Stmt{}}
 	// Only the wait can be cancelled: a cancelled transaction costs the connection.
-	tx, err := conn.BeginTx(context.WithoutCancel(ctx), options)
-	if err != nil {
+	if err := patiently(ctx, func() (err error) {
+		t.tx, err = conn.BeginTx(context.WithoutCancel(ctx), &sql.TxOptions{ReadOnly: readOnly})
+		return err
+	}); err != nil {
+		return classified(err)
+	}
+	defer t.tx.Rollback() // does nothing after Commit
+	if err := work(t); t.fault != nil {
+		return t.fault
+	} else if err != nil {
 		return err
 	}
-	defer tx.Rollback() // does nothing after Commit
-	t := &transaction{tx: tx}
-	if err := work(t); err != nil {
-		return err
-	}
-	if err := tx.Commit(); err != nil {
-		return err
+	if err := t.tx.Commit(); err != nil {
+		return classified(err)
 	}
 	for _, do := range t.committed {
 		do()
@@ -113,62 +144,32 @@ func (d database) transact(ctx context.Context, options *sql.TxOptions, work fun
 	return nil
 }
 
-type transaction struct {
-	tx        *sql.Tx
-	committed []func()
-	// puts and gets are prepared at their first use, and closed with the transaction.
-	puts, gets *sql.Stmt
-}
-
-func (t *transaction) prepare(s **sql.Stmt, query string) (err error) {
-	if *s == nil {
-		*s, err = t.tx.Prepare(query)
-	}
-	return err
-}
-
-func (t *transaction) OnCommit(do func()) { t.committed = append(t.committed, do) }
-
-func (t *transaction) Get(table, key string) (value []byte, err error) {
-	if err := t.prepare(&t.gets, `SELECT value FROM records WHERE kind = ? AND key = ?`); err != nil {
-		return nil, err
-	}
-	err = t.gets.QueryRow(table, key).Scan(&value)
-	if errors.Is(err, sql.ErrNoRows) {
-		return nil, store.ErrNotFound
-	}
-	return value, err
-}
-
-func (t *transaction) Put(table, key string, value []byte) error {
-	if err := t.prepare(&t.puts, `REPLACE INTO records (kind, key, value) VALUES (?, ?, ?)`); err != nil {
-		return err
-	}
-	_, err := t.puts.Exec(table, key, value)
-	return err
-}
-
-func (t *transaction) Delete(table, key string) error {
-	_, err := t.tx.Exec(`DELETE FROM records WHERE kind = ? AND key = ?`, table, key)
-	return err
-}
-
-func (t *transaction) Scan(table, prefix string, visit func(string, []byte) error) error {
-	// No UTF-8 text holds the byte 0xff, so it bounds every key with the prefix.
-	rows, err := t.tx.Query(`SELECT key, value FROM records WHERE kind = ? AND key >= ? AND key < ? ORDER BY key`, table, prefix, prefix+"\xff")
-	if err != nil {
-		return err
-	}
-	defer rows.Close()
-	for rows.Next() {
-		var key string
-		var value []byte
-		if err := rows.Scan(&key, &value); err != nil {
+// patiently repeats an attempt for as long as another process has the lock that it needs.
+func patiently(ctx context.Context, attempt func() error) error {
+	for began := time.Now(); ; time.Sleep(time.Millisecond) {
+		err := attempt()
+		if codeOf(err) != codes.SQLITE_BUSY || time.Since(began) > lockPatience {
 			return err
-		}
-		if err := visit(key, value); err != nil {
-			return err
+		} else if ctx.Err() != nil {
+			return ctx.Err()
 		}
 	}
-	return rows.Err()
+}
+
+func codeOf(err error) int {
+	if e, ok := errors.AsType[*driver.Error](err); ok {
+		return e.Code() & 0xff // without its extension
+	}
+	return codes.SQLITE_OK
+}
+
+// classified says of an error of SQLite whether it may pass.
+func classified(err error) error {
+	switch codeOf(err) {
+	case codes.SQLITE_FULL, codes.SQLITE_IOERR, codes.SQLITE_BUSY, codes.SQLITE_NOMEM:
+		return fmt.Errorf("%w: %w", store.ErrUnavailable, err)
+	case codes.SQLITE_CORRUPT, codes.SQLITE_NOTADB:
+		return fmt.Errorf("%w: %w: move it away, and restore a backup", store.ErrUnusable, err)
+	}
+	return err
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/provisioning"
+	"github.com/reveille5g/reveille/internal/store"
 	"github.com/reveille5g/reveille/internal/store/sqlite"
 	"github.com/reveille5g/reveille/udm/internal/udr"
 )
@@ -27,7 +28,7 @@ func must(b *testing.B, err error) {
 func emptyAdmin(b *testing.B) admin {
 	var c config.File
 	must(b, c.Parse("defaults", nil))
-	db, err := sqlite.Open(b.Context(), filepath.Join(b.TempDir(), "udm.db"))
+	db, err := sqlite.Open(b.Context(), filepath.Join(b.TempDir(), "udm.db"), store.Shared)
 	must(b, err)
 	b.Cleanup(func() { db.Close() })
 	r, err := udr.Open(b.Context(), db, promauto.With(nil))
