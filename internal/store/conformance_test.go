@@ -122,6 +122,9 @@ func allOrNothing(t *testing.T, open opener) {
 	is(t, "cancelled", put(cancelled, "cancelled", succeed), context.Canceled)
 	is(t, "in a view", db.View(t.Context(), func(tx store.Tx) error { return numbers.Put(tx, "view", 1) }), store.ErrReadOnly)
 	must(t, put(t.Context(), "last", succeed))
+	is(t, "undone removal", db.Update(t.Context(), func(tx store.Tx) error {
+		return errors.Join(numbers.Delete(tx, "first"), numbers.Delete(tx, "last"), errUndo)
+	}), errUndo)
 	must(t, db.Update(t.Context(), func(tx store.Tx) error { tx.OnCommit(func() { told = append(told, "empty") }); return nil }))
 	must(t, db.Close())
 

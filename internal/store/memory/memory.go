@@ -36,7 +36,8 @@ func (t *table) find(key string) (int, bool) {
 func (t *table) set(key string, value []byte) (old []byte) {
 	switch i, found := t.find(key); {
 	case found && value == nil:
-		old, *t = (*t)[i].value, slices.Delete(*t, i, i+1)
+		old = (*t)[i].value
+		*t = slices.Delete(*t, i, i+1)
 	case found:
 		old, (*t)[i].value = (*t)[i].value, value
 	case value != nil:
