@@ -2,6 +2,7 @@ package nf
 
 import (
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -11,6 +12,7 @@ import (
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/env"
 	"github.com/reveille5g/reveille/internal/privilege"
+	"github.com/reveille5g/reveille/internal/store"
 	"github.com/reveille5g/reveille/internal/version"
 )
 
@@ -20,7 +22,7 @@ type Run func(context.Context, config.File, env.Env) error
 // The exit codes of a network function's binary.
 const (
 	ExitFailure = 1
-	ExitUsage   = 2 // bad arguments or configuration: starting again will not help
+	ExitUsage   = 2 // bad arguments, configuration or store: starting again will not help
 )
 
 // Main is the main function of a network function's binary. SIGTERM and SIGINT
@@ -78,5 +80,12 @@ func Command(ctx context.Context, name string, run Run, args []string) int {
 	if *data != "" {
 		c.Data = *data
 	}
-	return end(ExitFailure, run(ctx, c, env.Env{}))
+	switch err := run(ctx, c, env.Env{}); {
+	case errors.Is(err, store.ErrUnusable):
+		return end(ExitUsage, err)
+	case ctx.Err() != nil && errors.Is(err, context.Canceled): // stopped while it waited for its store
+		return 0
+	default:
+		return end(ExitFailure, err)
+	}
 }
