@@ -11,6 +11,9 @@ import (
 // retryDelays are the pauses between the attempts of a Persistent peer.
 var retryDelays = [...]time.Duration{100 * time.Millisecond, time.Second, 4 * time.Second}
 
+// longestRetryAfter is the most of a Retry-After that a Persistent peer waits for.
+const longestRetryAfter = 10 * time.Second
+
 // Persistent repeats a request that gets no answer, or a 503, three more times.
 // It is for operations that do no harm when they arrive twice.
 func Persistent(p Peer) Peer { return persistent{p} }
@@ -23,12 +26,11 @@ func (p persistent) Do(ctx context.Context, r sbi.Request) (sbi.Response, error)
 		if err == nil || response.Status != 0 && response.Status != http.StatusServiceUnavailable {
 			break
 		}
-		select {
-		case <-time.After(delay):
-			response, err = p.Peer.Do(ctx, r)
-		case <-ctx.Done():
-			return response, err
+		wait := sbi.ProblemOf(err).RetryAfter
+		if wait > longestRetryAfter || !Pause(ctx, max(delay, wait)) {
+			break
 		}
+		response, err = p.Peer.Do(ctx, r)
 	}
 	return response, err
 }

@@ -20,13 +20,14 @@ type File struct {
 	Log     Log
 	Data    string // the folder of the stores; empty for the user's state folder
 	Sharing
-	NRF  NRF
-	UDM  UDM
-	AMF  AMF
-	SMF  SMF
-	UPF  UPF
-	SMSF SMSF
-	NEF  NEF
+	Overload Overload
+	NRF      NRF
+	UDM      UDM
+	AMF      AMF
+	SMF      SMF
+	UPF      UPF
+	SMSF     SMSF
+	NEF      NEF
 	// Instances are further AMFs, SMFs, UDMs and UPFs.
 	Instances []Instance
 	// Applications use the APIs of both the SMSF and the NEF.
@@ -95,12 +96,13 @@ func (f *File) Load(path string) error {
 // line, the key and the fix.
 func (f *File) Parse(name string, text []byte) error {
 	*f = File{
-		Network: defaultNetwork(), Log: Log{Format: "text"}, Sharing: defaultSharing(), Management: defaultManagement(),
+		Network: defaultNetwork(), Log: Log{Format: "text"}, Sharing: defaultSharing(), Overload: defaultOverload(), Management: defaultManagement(),
 		NRF: defaultNRF(), UDM: defaultUDM(), AMF: defaultAMF(), SMF: defaultSMF(), UPF: defaultUPF(), SMSF: defaultSMSF(), NEF: defaultNEF(),
 	}
 	return read(name, text, f, func(c place) {
 		c.at("log.format").oneOf(f.Log.Format, "text", "json")
 		f.Sharing.complete(c)
+		f.Overload.check(c.at("overload"))
 		f.Network.complete(c.at("network"))
 		f.NRF.complete(c.at("nrf"))
 		f.UDM.complete(c.at("udm"), &f.Network)

@@ -12,6 +12,7 @@ import (
 	"log/slog"
 	"runtime/debug"
 	"sync"
+	"sync/atomic"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
@@ -34,6 +35,7 @@ type Group struct {
 	admits          func() bool
 	log             *slog.Logger
 	refused, panics prometheus.Counter
+	busy            *atomic.Int64 // of the whole
 
 	closing sync.RWMutex // orders running.Go before running.Wait
 	running sync.WaitGroup
@@ -43,7 +45,7 @@ type Group struct {
 func NewGroup(log *slog.Logger, metrics promauto.Factory) *Group {
 	ctx, cancel := context.WithCancel(context.Background())
 	return &Group{
-		ctx: ctx, cancel: cancel, admits: func() bool { return true }, log: log,
+		ctx: ctx, cancel: cancel, admits: func() bool { return true }, log: log, busy: new(atomic.Int64),
 		refused: metrics.NewCounter(prometheus.CounterOpts{Name: "mailbox_refused_total", Help: "Events refused because their owner's mailbox was full."}),
 		panics:  metrics.NewCounter(prometheus.CounterOpts{Name: "mailbox_panics_total", Help: "Events abandoned after a panic."}),
 	}
@@ -53,7 +55,7 @@ func NewGroup(log *slog.Logger, metrics promauto.Factory) *Group {
 // and after a no it runs none again.
 func (g *Group) Part(admits func() bool) *Group {
 	ctx, cancel := context.WithCancel(g.ctx)
-	return &Group{ctx: ctx, cancel: cancel, admits: admits, log: g.log, refused: g.refused, panics: g.panics}
+	return &Group{ctx: ctx, cancel: cancel, admits: admits, log: g.log, refused: g.refused, panics: g.panics, busy: g.busy}
 }
 
 // Done is closed once the group runs no more events.
@@ -72,9 +74,16 @@ func (g *Group) Go(work func(context.Context)) {
 	g.closing.RLock()
 	defer g.closing.RUnlock()
 	if g.ctx.Err() == nil {
-		g.running.Go(func() { g.survive(func() { work(g.ctx) }) })
+		g.busy.Add(1)
+		g.running.Go(func() {
+			defer g.busy.Add(-1)
+			g.survive(func() { work(g.ctx) })
+		})
 	}
 }
+
+// Busy is the number of calls under way and of mailboxes with events, in all parts.
+func (g *Group) Busy() int { return int(g.busy.Load()) }
 
 // survive keeps a fault in one event from ending the process.
 func (g *Group) survive(event func()) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net"
+	"net/http"
 	"net/url"
 	"slices"
 	"strings"
@@ -24,6 +25,7 @@ const (
 // reached goes to another member, which serves or redirects it (TS 29.500 6.5.3).
 type Client struct {
 	plain   *sbi.Client
+	load    *Load
 	members map[string]*member // by host and port
 }
 
@@ -44,8 +46,8 @@ type unsent struct{ error }
 func (u unsent) Unwrap() error { return u.error }
 
 // newClient takes each set as the hosts and ports of its members.
-func newClient(dial sbi.Dialer, userAgent string, sets [][]string) *Client {
-	c := &Client{members: map[string]*member{}}
+func newClient(dial sbi.Dialer, userAgent string, sets [][]string, load *Load) *Client {
+	c := &Client{load: load, members: map[string]*member{}}
 	for _, hosts := range sets {
 		s := new(set)
 		for _, host := range hosts {
@@ -73,6 +75,11 @@ func (c *Client) Close() { c.plain.Close() }
 
 // Do makes a request to an absolute URI.
 func (c *Client) Do(ctx context.Context, r sbi.Request) (response sbi.Response, err error) {
+	done, err := c.load.throttle(r)
+	if err != nil {
+		return sbi.Response{Status: http.StatusServiceUnavailable}, err
+	}
+	defer done()
 	uri, meant := r.URI, c.memberAt(r.URI)
 	if meant == nil {
 		return c.plain.Do(ctx, r)

@@ -27,7 +27,7 @@ func TestRequestGoesToAnotherMemberOnlyIfItWasNotSent(t *testing.T) {
 		}
 		var served atomic.Int32
 		serve(second, func(http.ResponseWriter, *http.Request) { served.Add(1) })
-		c := newClient(host.Dial, "AMF", [][]string{{first, second}})
+		c := newClient(host.Dial, "AMF", [][]string{{first, second}}, new(Load))
 		t.Cleanup(func() { c.Close(); time.Sleep(time.Minute) })
 		try := func(what, address string, wantError bool, wantServed int32) {
 			t.Helper()

@@ -36,6 +36,7 @@ type Instance struct {
 	// Metrics prefixes each name with "reveille_" and the function's type.
 	Metrics   promauto.Factory
 	Mailboxes *mailbox.Group
+	Load      *Load
 	// Admin is /admin on the operations port, open to this host and to holders of the management token.
 	Admin gin.IRouter
 
@@ -69,6 +70,7 @@ func New(nfType journal.Party, host config.Host, c *config.File, e env.Env) *Ins
 		Metrics: promauto.With(prometheus.WrapRegistererWithPrefix(metricPrefix(nfType), e.Metrics)),
 	}
 	in.Mailboxes = mailbox.NewGroup(in.Log, in.Metrics)
+	in.Load = newLoad(c.Overload.Capacity, in.Mailboxes, in.Metrics)
 	in.Unique = in.serve("operations", host.Operations(), in.operations(e.Metrics, c.Management.Token))
 	return in
 }

@@ -16,15 +16,17 @@ import (
 	"github.com/reveille5g/reveille/pkg/sbi"
 )
 
+const sbiName = "SBI"
+
 // SBI adds the service based interface. It returns the router for the
 // function's routes, and a client that the caller closes after Run.
 func (in *Instance) SBI(host config.SBIHost) (gin.IRouter, *Client) {
-	return in.HTTP("SBI", host.SBI()), in.NewClient()
+	return in.HTTP(sbiName, host.SBI()), in.NewClient()
 }
 
 // NewClient returns a client for the function's requests, which the caller closes after Run.
 func (in *Instance) NewClient() *Client {
-	return newClient(in.Net.Dial, string(in.Type), in.config.Sets())
+	return newClient(in.Net.Dial, string(in.Type), in.config.Sets(), in.Load)
 }
 
 // HTTP adds an interface whose requests are counted under its name, and returns its router.
@@ -44,6 +46,7 @@ func (in *Instance) HTTP(name string, address netip.AddrPort) gin.IRouter {
 			in.Log.Warn(name+" request refused", "route", route, "peer", c.Request.RemoteAddr, "error", err.Err)
 		}
 	})
+	router.Use(in.Load.gate(strings.ToLower(name), name == sbiName))
 	in.serve(name, address, router)
 	return router
 }
@@ -53,7 +56,7 @@ func Ask(ctx context.Context, m *mailbox.Mailbox, event func(mailbox.Reply[sbi.R
 	response, err := mailbox.Ask(ctx, m, event)
 	switch {
 	case errors.Is(err, mailbox.ErrFull):
-		err = sbi.Errorf(http.StatusServiceUnavailable, sbi.NFCongestion, "too many requests wait for this context")
+		err = congested("too many requests wait for this context")
 	case errors.Is(err, mailbox.ErrClosed):
 		err = sbi.Errorf(http.StatusServiceUnavailable, "", "this function no longer serves the context")
 	}

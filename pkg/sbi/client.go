@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"strconv"
 	"time"
 )
 
@@ -38,6 +39,7 @@ type Request struct {
 	URI       string
 	MediaType string // of a JSON body; empty for application/json
 	Body      any
+	Priority  *Priority // nil to give none
 	// Result receives the body of a successful response, if not nil.
 	Result any
 	// Rejection receives, and is then returned as, an error response in the
@@ -68,7 +70,7 @@ func (c *Client) Do(ctx context.Context, r Request) (Response, error) {
 	}
 	body, err := readBody(answer.Header, answer.Body)
 	if answer.StatusCode >= http.StatusMultipleChoices {
-		return response, rejection(answer.StatusCode, contentType, body, r.Rejection)
+		return response, rejection(answer, body, r.Rejection)
 	}
 	if err == nil && r.Result != nil {
 		err = decode(contentType, body, r.Result)
@@ -82,6 +84,9 @@ func (c *Client) Do(ctx context.Context, r Request) (Response, error) {
 
 func (c *Client) build(ctx context.Context, r Request) (request *http.Request, err error) {
 	header := http.Header{"User-Agent": {c.userAgent}}
+	if r.Priority != nil {
+		header.Set(priorityHeader, strconv.Itoa(int(*r.Priority)))
+	}
 	var body []byte
 	if r.Body != nil {
 		var contentType string
@@ -96,11 +101,12 @@ func (c *Client) build(ctx context.Context, r Request) (request *http.Request, e
 	return request, err
 }
 
-func rejection(status int, contentType string, body []byte, own Rejection) error {
+func rejection(answer *http.Response, body []byte, own Rejection) error {
+	contentType := answer.Header.Get("Content-Type")
 	if own == nil || decode(contentType, body, own) != nil {
 		own = new(Problem)
 		_ = decode(contentType, body, own) // the status alone will do
 	}
-	own.Problem().Status = status
+	own.Problem().Status, own.Problem().RetryAfter = answer.StatusCode, retryAfter(answer.Header)
 	return own
 }

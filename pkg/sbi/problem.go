@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"time"
 )
 
 // Cause is the machine-readable reason in a Problem.
@@ -41,6 +42,8 @@ type Problem struct {
 	InvalidParams []InvalidParam `json:"invalidParams,omitempty"`
 	// MaxWait is the seconds until a UE can be reached, which some APIs add.
 	MaxWait int `json:"maxWaitingTime,omitzero"`
+	// RetryAfter travels as the header of that name, in whole seconds (TS 29.500 6.4.2).
+	RetryAfter time.Duration `json:"-"`
 }
 
 // InvalidParam names an attribute, as a JSON pointer, or a query parameter.

@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"runtime/debug"
+	"strconv"
 	"strings"
 	"time"
 
@@ -156,6 +157,9 @@ func Reject(c *gin.Context, err error) {
 	response := Response{Status: rejection.Problem().Status, Body: rejection}
 	if _, plain := rejection.(*Problem); plain {
 		response.MediaType = ProblemJSON
+	}
+	if wait := rejection.Problem().RetryAfter; wait > 0 {
+		c.Header("Retry-After", strconv.Itoa(int((wait+time.Second-1)/time.Second)))
 	}
 	c.Abort()
 	_ = c.Error(err) // for middleware that logs

@@ -163,8 +163,12 @@ type N1Notification struct {
 
 // N1N2MessageTransfer asks an AMF to pass messages to a UE and its RAN node.
 func N1N2MessageTransfer(ctx context.Context, amf api.Peer, supi identity.SUPI, t Transfer) (result TransferResult, err error) {
+	priority := api.PriorityFor(t.ARP)
+	if t.N1 != nil && t.N1.Class == ClassSM && (priority == nil || *priority > api.Continuing) {
+		priority = new(api.Continuing)
+	}
 	response, err := amf.Do(ctx, sbi.Request{
-		Method: http.MethodPost, URI: contextPath(string(supi)) + "/n1-n2-messages",
+		Method: http.MethodPost, URI: contextPath(string(supi)) + "/n1-n2-messages", Priority: priority,
 		Body: t, Result: &result, Rejection: new(TransferError),
 	})
 	result.URI = response.Location
