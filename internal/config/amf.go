@@ -47,7 +47,8 @@ type AMF struct {
 type N2 struct {
 	Address netip.Addr
 	Port    uint16
-	SCTP    string // auto, kernel or userspace
+	SCTP    string    // auto, kernel or userspace
+	Allow   AllowList // the RAN nodes
 }
 
 // AddrPort is the address that a gNB connects to.
@@ -127,6 +128,7 @@ func (a *AMF) complete(p place) {
 	}
 	p.at("n2.port").between(int(a.N2.Port), 1, 65535)
 	p.at("n2.sctp").oneOf(a.N2.SCTP, "auto", "kernel", "userspace")
+	a.N2.Allow.check(p.at("n2.allow"))
 	p.at("integrity").require(len(a.Integrity) > 0, "list at least one algorithm")
 	p.at("ciphering").require(len(a.Ciphering) > 0, "list at least one algorithm")
 	p.at("timers.periodic_registration").atLeast(a.Timers.PeriodicRegistration, 2*time.Second)

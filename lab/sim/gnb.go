@@ -229,6 +229,7 @@ type GNBCounters struct {
 	Undelivered int
 	// Unsent is the messages and packets that a socket or its queue refused.
 	Unsent int
+	Barred int // RRC connections rejected for an AMF's overload
 }
 
 // State returns a snapshot.

@@ -99,7 +99,7 @@ func (n *ngInterface) lose(a *association) {
 	if a == nil || n.association != a {
 		return
 	}
-	n.association, n.amf = nil, nil
+	n.association, n.amf, n.overload = nil, nil, overload{}
 	n.conclude(ErrNoAssociation)
 	n.endAll()
 	n.ended, n.lastReset = nil, 0 // nothing can be in flight on the next association

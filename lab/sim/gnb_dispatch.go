@@ -41,6 +41,10 @@ func (n *ngInterface) receiveCommon(m ngap.Message, stream uint16) {
 		}
 	case *ngap.UEInformationTransfer:
 		n.onUEInformation(m)
+	case *ngap.OverloadStart:
+		n.overload.OverloadStart = *m
+	case *ngap.OverloadStop:
+		n.overload = overload{}
 	case *ngap.NGReset:
 		n.onReset(m)
 	case *ngap.NGSetupResponse, *ngap.NGSetupFailure, *ngap.NGResetAcknowledge,

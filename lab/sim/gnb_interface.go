@@ -17,6 +17,7 @@ type ngInterface struct {
 	association *association
 	amf         *ngap.NGSetupResponse // nil until NG Setup has succeeded
 	exchange    *exchange
+	overload    overload
 	stopRedial  context.CancelFunc
 
 	connections map[ngap.RANUEID]*connection

@@ -16,7 +16,11 @@ func (c *connection) uplinkNAS(pdu []byte) {
 	c.markActivity()
 	if m := c.initial; m != nil {
 		c.initial, m.NAS, m.Location = nil, pdu, c.location
-		c.announce(m)
+		if c.ng.overload.refuses(m.EstablishmentCause) {
+			c.bar()
+		} else {
+			c.announce(m)
+		}
 		return
 	}
 	c.onceIdentified(func() ngap.Message {

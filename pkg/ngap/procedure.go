@@ -86,6 +86,8 @@ var elementaryProcedures = [...]struct {
 	{message.ProcedureCodeNASNonDeliveryIndication, Ignore, messages{&NASNonDeliveryIndication{}}},
 	{message.ProcedureCodeNGReset, Reject, messages{&NGReset{}, &NGResetAcknowledge{}}},
 	{message.ProcedureCodeNGSetup, Reject, messages{&NGSetupRequest{}, &NGSetupResponse{}, &NGSetupFailure{}}},
+	{message.ProcedureCodeOverloadStart, Ignore, messages{&OverloadStart{}}},
+	{message.ProcedureCodeOverloadStop, Reject, messages{&OverloadStop{}}},
 	{message.ProcedureCodePaging, Ignore, messages{&Paging{}}},
 	{message.ProcedureCodePathSwitchRequest, Reject, messages{&PathSwitchRequest{}, &PathSwitchRequestAcknowledge{}, &PathSwitchRequestFailure{}}},
 	{message.ProcedureCodePDUSessionResourceModify, Reject, messages{&PDUSessionResourceModifyRequest{}, &PDUSessionResourceModifyResponse{}}},

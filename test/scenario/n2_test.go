@@ -69,11 +69,17 @@ func TestPartialResetLeavesOtherUEsConnected(t *testing.T) {
 
 func TestRestartedGNBReplacesItsOldAssociation(t *testing.T) {
 	run(t, "", func(w *world) {
-		w.addGNB(sim.GNBConfig{ID: 7}, 1)
+		g := w.addGNB(sim.GNBConfig{ID: 7, Reconnect: time.Second}, 1)
 		u, s := w.attached()
-		again := w.addGNB(sim.GNBConfig{ID: 7}, 1)
+		again, err := w.net.Env(firstGNB).N2.Dial(w.ctx, firstGNB, w.n2(""))
+		w.must(err)
+		setup, err := ngap.Marshal(last(w, ngapOf[*ngap.NGSetupRequest](w, g)))
+		w.must(err)
+		w.must(again.Write(setup, 0))
 		w.wantMetric(journal.AMF, "ran_nodes", 1)
-		w.must(u.MoveTo(w.ctx, again, 1))
+		w.wantMetric(journal.SMF, "sessions_active", 0)
+		again.Close()
+		w.pass(2 * time.Second)
 		u.wantReachable(s)
 	})
 }

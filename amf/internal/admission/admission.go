@@ -156,6 +156,10 @@ func (c *candidate) register(m *nas.RegistrationRequest) {
 	switch guami := m.Identity.GUTI.GUAMI; {
 	case c.waiting.Load() > maxCandidates:
 		c.reject("congestion", nas.MMCongestion, "too many UEs are being authenticated")
+	case c.conn.BackOff != 0:
+		// With no T3346 it retries after T3511. It would replace one that is not integrity
+		// protected by 15 to 30 minutes (TS 24.501 5.5.1.2.5).
+		c.reject("congestion", nas.MMCongestion, "the AMF is overloaded")
 	case c.unverified && guami.PLMN == c.config.Network.PLMN && guami != c.config.GUAMI() && c.config.Network.Area(c.conn.Location.TAI) != nil:
 		c.askOldAMF()
 	default:

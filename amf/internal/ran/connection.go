@@ -40,6 +40,8 @@ type Connection struct {
 	// Exception says that it came for an exception report, on NB-IoT.
 	Exception       bool
 	LTEM, EarlyData bool
+	// BackOff, unless it is zero, says that the AMF is overloaded, and when the UE may ask again.
+	BackOff time.Duration
 
 	node   *node
 	stream uint16
@@ -68,9 +70,10 @@ func (n *node) open(m *ngap.InitialUEMessage) {
 			&ngap.ErrorIndication{UE: new(m.IDs()), Cause: ngap.CauseControlProcessingOverload})
 		return
 	}
-	c := n.newConnection(n.description, ngap.UEIDs{AMF: s.newID(), RAN: m.RAN}, m.Location)
+	c := n.newConnection(n.description, ngap.UEIDs{AMF: s.ids.next(), RAN: m.RAN}, m.Location)
 	c.ContextRequested, c.LTEM, c.EarlyData = m.ContextRequested, m.LTEM, m.EarlyData
 	c.OpenedFor(m.EstablishmentCause)
+	s.judgeLoad(c, m.EstablishmentCause)
 	n.mu.Lock()
 	n.add(c)
 	n.mu.Unlock()
@@ -80,9 +83,6 @@ func (n *node) open(m *ngap.InitialUEMessage) {
 
 // full allows twice the UEs, because each may have an old connection and a new one.
 func (s *Server) full() bool { return s.connections.Load() >= 2*int64(s.config.AMF.MaxUEs) }
-
-// newID is never zero, which UERANSIM takes for none.
-func (s *Server) newID() ngap.AMFUEID { return ngap.AMFUEID(s.lastID.Add(1)-1)%ngap.MaxAMFUEID + 1 }
 
 func (n *node) newConnection(d *Description, ids ngap.UEIDs, at identity.Location) *Connection {
 	c := &Connection{IDs: ids, Node: d.ID, Party: d.party(), Access: identity.Access3GPP, Location: at, RAT: d.rats[at.TAI.TAC], node: n, stream: n.streamOf(ids.RAN)}

@@ -29,6 +29,7 @@ type node struct {
 	// description is nil before NG Setup. The node's goroutine writes it, under
 	// the server's lock.
 	description *Description
+	guesses     guesses
 
 	mu          sync.Mutex
 	connections map[*Connection]bool
@@ -46,9 +47,9 @@ func newNode(s *Server, association sctp.Conn) *node {
 func (n *node) run(ctx context.Context) {
 	shutdown := sync.OnceFunc(func() { n.association.Close() })
 	defer shutdown()
-	if !n.server.admit(n) {
-		n.server.errors.WithLabelValues("too_many_nodes").Inc()
-		n.log.Warn("association refused", "why", "amf.max_gnbs is reached")
+	if reason, why := n.server.admit(n); reason != "" {
+		n.server.errors.WithLabelValues(reason).Inc()
+		n.log.Warn("association refused", "why", why)
 		return
 	}
 	defer context.AfterFunc(ctx, shutdown)()

@@ -38,7 +38,9 @@ type Server struct {
 	core      Core
 
 	hinted      atomic.Bool
-	lastID      atomic.Uint64
+	ids         *identifiers
+	load        *nf.Load
+	overload    overload
 	connections atomic.Int64
 	errors      *prometheus.CounterVec
 
@@ -56,6 +58,7 @@ type Server struct {
 func NewServer(in *nf.Instance, c *config.File) *Server {
 	s := &Server{
 		config: c, log: in.Log, journal: in.Journal, listening: nf.NewCondition("N2 is not listening"),
+		ids: newIdentifiers(), load: in.Load, overload: overload{begun: make(chan struct{}, 1)},
 		associations: map[*node]bool{}, nodes: map[identity.RANNode]*node{}, movable: map[ngap.AMFUEID]*Connection{},
 		errors: in.Metrics.NewCounterVec(prometheus.CounterOpts{
 			Name: "ngap_errors_total", Help: "NGAP messages refused or not sent, by reason.",
@@ -68,6 +71,7 @@ func NewServer(in *nf.Instance, c *config.File) *Server {
 	})
 	in.Metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "n2_connections", Help: "UE-associated NG connections."},
 		func() float64 { return float64(s.connections.Load()) })
+	in.Metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "overload_reduction_percent", Help: "What Overload Start has asked the RAN to refuse."}, s.reduction)
 	in.ReadyWhen(s.listening.Check)
 	return s
 }
@@ -91,6 +95,7 @@ func (s *Server) Serve(ctx context.Context, transport sctp.Transport, core Core)
 		<-serving.Done()
 		listener.Close()
 	})
+	running.Go(func() { s.controlOverload(serving) })
 	for {
 		association, err := listener.Accept()
 		if err != nil && ctx.Err() != nil {
@@ -102,15 +107,18 @@ func (s *Server) Serve(ctx context.Context, transport sctp.Transport, core Core)
 	}
 }
 
-// admit counts an association against the limit.
-func (s *Server) admit(n *node) bool {
+// admit counts an association against the limit, or says why it is refused.
+func (s *Server) admit(n *node) (reason, why string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if len(s.associations) >= s.config.AMF.MaxGNBs {
-		return false
+	switch {
+	case !s.config.AMF.N2.Allow.Allows(n.association.RemoteAddr().Addr()):
+		return "not_allowed", "its address is not in amf.n2.allow"
+	case len(s.associations) >= s.config.AMF.MaxGNBs:
+		return "too_many_nodes", "amf.max_gnbs is reached"
 	}
 	s.associations[n] = true
-	return true
+	return "", ""
 }
 
 func (s *Server) remove(n *node) {
@@ -121,20 +129,29 @@ func (s *Server) remove(n *node) {
 }
 
 // describe records what a node serves, or with nil that it serves nothing. It
-// returns another association that had the node's identity until now.
+// returns another association that has had the node's identity. One from the same
+// address gives way. One from another keeps its place, and nothing is recorded or answered.
 // Any answer leaves under the same lock: no Paging overtakes it, and a node that has it
 // can be handed over to.
-func (s *Server) describe(n *node, d *Description, answer ngap.Message) (replaced *node) {
+func (s *Server) describe(n *node, d *Description, answer ngap.Message) (rival *node, done bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if d != nil && s.nodes[d.ID] != n {
+		if rival = s.nodes[d.ID]; rival != nil && rival.description.Address.Addr() != d.Address.Addr() {
+			return rival, false
+		}
+	}
 	if answer != nil {
 		n.send(answer, commonStream)
+	}
+	if told := s.overload.told; told != nil && d != nil {
+		n.send(told, commonStream)
 	}
 	if n.description != nil && s.nodes[n.description.ID] == n {
 		delete(s.nodes, n.description.ID)
 	}
 	if n.description = d; d != nil {
-		replaced, s.nodes[d.ID] = s.nodes[d.ID], n
+		s.nodes[d.ID] = n
 	}
 	s.serving = map[identity.TAI][]*node{}
 	for _, n := range s.nodes {
@@ -145,7 +162,7 @@ func (s *Server) describe(n *node, d *Description, answer ngap.Message) (replace
 			s.serving[tai] = append(s.serving[tai], n)
 		}
 	}
-	return replaced
+	return rival, true
 }
 
 // Nodes describes the RAN nodes that are set up.

@@ -38,18 +38,26 @@ func (n *node) setup(m *ngap.NGSetupRequest) {
 	n.closeAll(ngap.CauseOMIntervention)
 	tais, cause, why := servedAreas(&c.Network, m.TAs)
 	if cause != 0 {
-		n.server.errors.WithLabelValues("setup_failed").Inc()
-		n.misconfigured("gNB refused", why)
-		n.server.describe(n, nil, &ngap.NGSetupFailure{Cause: cause, TimeToWait: 10 * time.Second})
+		n.refuseSetup(cause, why)
 		return
 	}
-	n.awaitSetup.Stop()
-	n.become(Description{ID: m.Node, Name: m.NodeName, Address: n.association.RemoteAddr(), TAIs: tais, rats: ratsOf(m.TAs)}, &ngap.NGSetupResponse{
+	why = n.become(Description{ID: m.Node, Name: m.NodeName, Address: n.association.RemoteAddr(), TAIs: tais, rats: ratsOf(m.TAs)}, &ngap.NGSetupResponse{
 		AMFName: c.AMF.Name, GUAMIs: []identity.GUAMI{c.GUAMI()}, RelativeCapacity: c.AMF.Capacity,
 		PLMNs: []ngap.PLMNSlices{{PLMN: c.Network.PLMN, Slices: c.Network.Slices}},
 	})
+	if why != "" {
+		n.refuseSetup(ngap.CauseMiscUnspecified, why)
+		return
+	}
+	n.awaitSetup.Stop()
 	n.adviseAreas(m.TAs)
 	n.adviseN3()
+}
+
+func (n *node) refuseSetup(cause ngap.Cause, why string) {
+	n.server.errors.WithLabelValues("setup_failed").Inc()
+	n.misconfigured("gNB refused", why)
+	n.server.describe(n, nil, &ngap.NGSetupFailure{Cause: cause, TimeToWait: 10 * time.Second})
 }
 
 // update is RAN Configuration Update (TS 38.413 8.7.2). A node that leaves this
@@ -66,7 +74,9 @@ func (n *node) update(m *ngap.RANConfigurationUpdate) {
 			n.adviseAreas(m.TAs)
 		}
 	}
-	n.become(d, &ngap.RANConfigurationUpdateAcknowledge{})
+	if why := n.become(d, &ngap.RANConfigurationUpdateAcknowledge{}); why != "" {
+		n.refuse("identity_in_use", why, &ngap.RANConfigurationUpdateFailure{Cause: ngap.CauseMiscUnspecified})
+	}
 }
 
 func ratsOf(supported []ngap.SupportedTA) map[identity.TAC]ngap.RATInformation {
@@ -77,14 +87,20 @@ func ratsOf(supported []ngap.SupportedTA) map[identity.TAC]ngap.RATInformation {
 	return rats
 }
 
-func (n *node) become(d Description, answer ngap.Message) {
+// become takes on a description and answers, or says why not: no node can put another out of service.
+func (n *node) become(d Description, answer ngap.Message) (refusal string) {
+	old, done := n.server.describe(n, &d, answer)
+	if !done {
+		return fmt.Sprintf("the node at %s has its ID, %s: give each node its own", old.association.RemoteAddr().Addr(), d.ID)
+	}
 	n.log.Info("RAN node set up", "node", d.ID, "name", d.Name, "tais", d.TAIs)
-	if old := n.server.describe(n, &d, answer); old != nil {
+	if old != nil {
 		// The node has restarted, and its old association has yet to time out.
 		old.log.Warn("association replaced", "why", fmt.Sprintf("%s set up with the same ID, %s: each node needs its own", d.Address, d.ID))
 		old.closeAll(ngap.CauseTransportResourceUnavailable)
 		go old.association.Close() // may wait for a peer that is gone
 	}
+	return ""
 }
 
 // servedAreas returns the network's tracking areas among a node's. If the node

@@ -59,6 +59,10 @@ func (u *access) registrationRequest(m *nas.RegistrationRequest, began origin) {
 	case u.amf.config.Network.Area(tai) == nil:
 		u.rejectRegistration(&nas.RegistrationReject{Cause: nas.MMNoSuitableCells}, tai.String()+" is not in network.areas")
 		return
+	case m.Type != nas.InitialRegistration && !l.inherited && slices.Contains(u.Area, tai) && u.backOff(began) != nil:
+		// One that has left its registration area is served, or it could not be paged.
+		u.rejectRegistration(&nas.RegistrationReject{Cause: nas.MMCongestion, T3346: u.backOff(began)}, "the AMF is overloaded")
+		return
 	}
 	if m.Type == nas.InitialRegistration {
 		// The UE has forgotten its earlier registration, and all that went with it.
@@ -220,7 +224,7 @@ func (u *access) rejectRegistration(reject *nas.RegistrationReject, why string) 
 	u.amf.journal.Failed(u.SUPI, "4.2.2.2.2 step 21", "Registration Reject", reject.Cause.String()+": "+why)
 	u.sendNAS(reject)
 	u.release(ngap.CauseNormalRelease)
-	if reject.Cause != nas.MMNoSuitableCells || u.TMSI == 0 {
+	if reject.Cause != nas.MMNoSuitableCells && reject.T3346 == nil || u.TMSI == 0 {
 		u.deregister(byNetwork, "its registration was rejected")
 	}
 }

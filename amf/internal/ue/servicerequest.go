@@ -37,7 +37,7 @@ func (u *access) serviceRequest(m service, began origin, newGUTI bool) {
 	if l.answer != nil {
 		return // the request in progress will be answered (TS 24.501 5.6.1.8)
 	}
-	if reject, why := u.serviceRejection(m.ServiceRequest); reject != nil {
+	if reject, why := u.serviceRejection(m.ServiceRequest, began); reject != nil {
 		u.amf.metrics.serviceRequests.WithLabelValues("rejected").Inc()
 		u.amf.journal.Failed(u.SUPI, "4.2.3.2 step 2", "Service Reject", reject.Cause.String()+": "+why)
 		u.sendNAS(reject)
@@ -96,7 +96,7 @@ func (u *access) acceptService(m service, accept *nas.ServiceAccept, setups []se
 }
 
 // serviceRejection returns the reject that a request gets, if any.
-func (u *access) serviceRejection(m *nas.ServiceRequest) (*nas.ServiceReject, string) {
+func (u *access) serviceRejection(m *nas.ServiceRequest, began origin) (*nas.ServiceReject, string) {
 	ordinary := m.RequestType == 0 && m.Type != nas.ServiceEmergency && m.Type != nas.ServiceEmergencyFallback && m.Type != nas.ServiceHighPriority
 	switch tai := u.Location.TAI; {
 	case !u.Registered:
@@ -105,6 +105,8 @@ func (u *access) serviceRejection(m *nas.ServiceRequest) (*nas.ServiceReject, st
 		return &nas.ServiceReject{Cause: nas.MMNoSuitableCells}, tai.String() + " is not in network.areas"
 	case ordinary && u.gapLeft() > 0:
 		return &nas.ServiceReject{Cause: nas.MMCongestion, T3346: new(u.gapLeft())}, "its Service Gap timer is running"
+	case ordinary && u.backOff(began) != nil:
+		return &nas.ServiceReject{Cause: nas.MMCongestion, T3346: u.backOff(began)}, "the AMF is overloaded"
 	case ordinary && u.nonAllowed() && !u.link.paged && m.Type == nas.ServiceData && !u.anySession(func(s *session) bool {
 		return m.UplinkDataStatus.Has(s.ID) && u.mayActivate(s)
 	}):

@@ -1,0 +1,46 @@
+package ran
+
+import (
+	"crypto/aes"
+	"crypto/cipher"
+	"crypto/rand"
+	"encoding/binary"
+	"sync/atomic"
+
+	"github.com/reveille5g/reveille/pkg/ngap"
+)
+
+// identifiers gives out AMF UE NGAP IDs that no node can guess. A Path Switch Request shows
+// nothing else for its claim to a UE, and an honest target has learnt the ID from the source.
+// They are a counter under a secret permutation, so none comes twice, and those from before
+// a restart name nothing.
+type identifiers struct {
+	secret cipher.Block
+	last   atomic.Uint64
+}
+
+func newIdentifiers() *identifiers {
+	var key [16]byte
+	rand.Read(key[:])                  // never fails
+	secret, _ := aes.NewCipher(key[:]) // nor this, with such a key
+	return &identifiers{secret: secret}
+}
+
+// next is never zero, which UERANSIM takes for none.
+func (ids *identifiers) next() ngap.AMFUEID {
+	const half, mask, rounds = 20, 1<<20 - 1, 8 // a Feistel network of 40 bits
+	for {
+		n := ids.last.Add(1)
+		left, right := n>>half&mask, n&mask
+		var block [aes.BlockSize]byte
+		for round := range uint64(rounds) {
+			binary.BigEndian.PutUint64(block[:8], round)
+			binary.BigEndian.PutUint64(block[8:], right)
+			ids.secret.Encrypt(block[:], block[:])
+			left, right = right, left^binary.BigEndian.Uint64(block[:])&mask
+		}
+		if id := ngap.AMFUEID(left<<half | right); id != 0 {
+			return id
+		}
+	}
+}
