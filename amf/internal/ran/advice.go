@@ -80,7 +80,7 @@ func (n *node) adviseN3() {
 
 // hintAtIdle says once how to make a UE idle, if one of the first stays connected.
 func (c *Connection) hintAtIdle() {
-	if c.IDs.AMF > hintConnections || c.Access != identity.Access3GPP {
+	if c.node.server.ids.last.Load() > hintConnections || c.Access != identity.Access3GPP {
 		return
 	}
 	n, s := c.node, c.node.server
