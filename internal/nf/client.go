@@ -22,7 +22,7 @@ const (
 )
 
 // Client makes a function's requests. One for a member of a set that cannot be
-// reached goes to another member, which serves or redirects it (TS 29.500 6.5.3).
+// reached, or that serves nobody, goes to another member, which serves or redirects it (TS 29.500 6.5.3).
 type Client struct {
 	plain   *sbi.Client
 	load    *Load
@@ -87,12 +87,16 @@ func (c *Client) Do(ctx context.Context, r sbi.Request) (response sbi.Response, 
 	for _, m := range meant.standIns() {
 		r.URI = strings.Replace(uri, meant.host, m.host, 1)
 		response, err = c.plain.Do(ctx, r)
+		if p := sbi.ProblemOf(err); p.Status == http.StatusServiceUnavailable && p.Cause == "" {
+			m.shun() // it is without its share, and has done nothing
+			continue
+		}
 		failure, silent := errors.AsType[*url.Error](err)
 		if !silent || errors.Is(err, context.Canceled) {
 			break
 		}
 		if last := c.memberAt(failure.URL); last != nil { // m may have redirected it
-			last.retryAt.Store(new(time.Now().Add(shunned)))
+			last.shun()
 		}
 		if _, safe := errors.AsType[unsent](err); !safe || ctx.Err() != nil {
 			break
@@ -115,6 +119,8 @@ func (c *Client) memberAt(uri string) *member {
 	host, _, _ := strings.Cut(rest, "/")
 	return c.members[host]
 }
+
+func (m *member) shun() { m.retryAt.Store(new(time.Now().Add(shunned))) }
 
 // standIns lists the member and then the rest of its set, with those that are shunned last.
 func (m *member) standIns() []*member {

@@ -14,7 +14,7 @@ import (
 	"github.com/reveille5g/reveille/pkg/sbi"
 )
 
-func TestRequestGoesToAnotherMemberOnlyIfItWasNotSent(t *testing.T) {
+func TestRequestGoesToAnotherMemberOnlyIfNothingWasDone(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const first, second, outsider = "127.0.0.1:1", "127.0.0.2:1", "127.0.0.3:1"
 		host := memnet.New().Env(netip.MustParseAddr("127.0.0.9")).Net
@@ -40,9 +40,25 @@ func TestRequestGoesToAnotherMemberOnlyIfItWasNotSent(t *testing.T) {
 		try("refused", first, false, 1)
 
 		time.Sleep(shunned)
-		serve(first, func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
+		answers := make(chan string, 1)
+		serve(first, func(w http.ResponseWriter, r *http.Request) {
+			select {
+			case problem := <-answers:
+				w.Header().Set("Content-Type", sbi.ProblemJSON)
+				w.WriteHeader(http.StatusServiceUnavailable)
+				w.Write([]byte(problem))
+			case <-r.Context().Done():
+			}
+		})
 		try("sent and unanswered", first, true, 1)
 		try("after that", first, false, 2)
+
+		time.Sleep(shunned)
+		answers <- `{"cause": "NF_CONGESTION"}`
+		try("overloaded", first, true, 2)
+		answers <- `{}`
+		try("without its share", first, false, 3)
+		try("after that", first, false, 4)
 
 		if a, b := c.Spread("http://"+first), c.Spread("http://"+first); a == b {
 			t.Errorf("new work goes twice to %s", a)
