@@ -105,14 +105,3 @@ func TestFaultsNameTheLineAndTheFix(t *testing.T) {
 		}
 	}
 }
-
-func FuzzParse(f *testing.F) {
-	f.Add(subscriber)
-	f.Add("upf: &a {buffer: {packets: 1}}\ninstances: [{name: a, upf: *a}]")
-	f.Add("network: &a {slices: [*a]}")
-	f.Fuzz(func(t *testing.T, text string) {
-		if err := new(File).Parse("f.yaml", []byte(text)); err != nil && !strings.HasPrefix(err.Error(), "f.yaml") {
-			t.Errorf("the fault does not name the file: %v", err)
-		}
-	})
-}

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/fuzztest"
 	"github.com/reveille5g/reveille/internal/tshark"
 )
 
@@ -147,6 +148,12 @@ func FuzzParse(f *testing.F) {
 		f.Add(octets(f, c.packet))
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {
+		fuzztest.Frugal(t, b)
+		for _, v := range readings(b) {
+			if again := readings(v.(interface{ Marshal() []byte }).Marshal()); len(again) != 1 || reflect.TypeOf(again[0]) != reflect.TypeOf(v) {
+				t.Errorf("%+v came back as %+v", v, again)
+			}
+		}
 		if p, err := Parse(b); err == nil && (p.Length > len(b) || len(p.Payload) >= p.Length || len(readings(b)) > 1) {
 			t.Errorf("%+v does not fit %x", p, b)
 		}

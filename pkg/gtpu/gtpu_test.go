@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/reveille5g/reveille/internal/fuzztest"
 	"github.com/reveille5g/reveille/internal/ippacket"
 	"github.com/reveille5g/reveille/internal/tshark"
 	"github.com/reveille5g/reveille/pkg/identity"
@@ -159,6 +160,7 @@ func FuzzParse(f *testing.F) {
 		f.Add(octets(f, c.message))
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {
+		fuzztest.Frugal(t, b)
 		h, payload, err := Parse(b)
 		if err != nil {
 			return

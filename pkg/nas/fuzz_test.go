@@ -6,6 +6,8 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+
+	"github.com/reveille5g/reveille/internal/fuzztest"
 )
 
 // Whatever parses can be sent again, and means the same then.
@@ -13,7 +15,10 @@ func FuzzParse(f *testing.F) {
 	for _, s := range samples() {
 		f.Add(must(Marshal(s.message)))
 	}
-	f.Fuzz(checkParse)
+	f.Fuzz(func(t *testing.T, b []byte) {
+		fuzztest.Frugal(t, b)
+		checkParse(t, b)
+	})
 }
 
 func checkParse(t *testing.T, b []byte) {
@@ -63,6 +68,7 @@ func FuzzUnprotect(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, n uint8, b []byte) {
+		fuzztest.Frugal(t, b)
 		ue, network := contexts(Algorithms{CipheringAlgorithm(n%3 + 1), IntegrityAlgorithm(n%3 + 1)})
 		ue.Uplink = 1
 		// The second PDU takes b past the integrity check.

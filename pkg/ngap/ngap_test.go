@@ -12,6 +12,7 @@ import (
 
 	"github.com/free5gc/ngap/message"
 
+	"github.com/reveille5g/reveille/internal/fuzztest"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/qos"
 )
@@ -178,6 +179,7 @@ func FuzzParse(f *testing.F) {
 		f.Add(must(Marshal(e.message)))
 	}
 	f.Fuzz(func(t *testing.T, pdu []byte) {
+		fuzztest.Frugal(t, pdu)
 		m, err := Parse(pdu)
 		if err != nil {
 			e, ok := errors.AsType[*ParseError](err)
@@ -202,6 +204,7 @@ func FuzzParseTransfer(f *testing.F) {
 		f.Add(must(MarshalTransfer(transfer)))
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {
+		fuzztest.Frugal(t, b)
 		for _, kind := range kinds {
 			first, second := emptyLike(kind), emptyLike(kind)
 			if ParseTransfer(b, first) != nil {

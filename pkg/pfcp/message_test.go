@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/fuzztest"
 	"github.com/reveille5g/reveille/internal/ippacket"
 	"github.com/reveille5g/reveille/internal/need"
 	"github.com/reveille5g/reveille/internal/tshark"
@@ -223,6 +224,7 @@ func FuzzUnmarshal(f *testing.F) {
 		f.Add(c.message)
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {
+		fuzztest.Frugal(t, b)
 		m, sequence, err := Unmarshal(slices.Clip(b))
 		if err != nil {
 			return

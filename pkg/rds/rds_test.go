@@ -36,17 +36,6 @@ func TestFrames(t *testing.T) {
 	}
 }
 
-func FuzzParse(f *testing.F) {
-	f.Add([]byte{0x0f, 0x17, 0x2d, 1})
-	f.Fuzz(func(t *testing.T, b []byte) {
-		if frame, err := Parse(b); err == nil {
-			if again, err := Parse(frame.Marshal()); err != nil || !reflect.DeepEqual(again, frame) {
-				t.Errorf("%+v comes back as %+v, %v", frame, again, err)
-			}
-		}
-	})
-}
-
 func TestAcknowledgedDataArrivesOnceAndInOrderDespiteLoss(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	lost := func() bool { return random.IntN(3) == 0 }

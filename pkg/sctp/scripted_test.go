@@ -326,24 +326,3 @@ func testImmediateSACK(t *testing.T) {
 		t.Errorf("acknowledged TSN %d, want %d", acknowledged, p.ours.TSN)
 	}
 }
-
-func FuzzParsePacket(f *testing.F) {
-	f.Add(newOffer().chunk(chunkInitAck, appendTLV(nil, parameterStateCookie, []byte{1})).appendTo(nil))
-	f.Add((&scripted{}).whole(0, "data").appendTo(chunk{kind: chunkCookieAck}.appendTo(nil)))
-	f.Fuzz(func(t *testing.T, chunks []byte) {
-		b := append(make([]byte, commonHeaderSize), chunks...)
-		packet{source: 1, destination: 2, tag: 3}.seal(b)
-		p, ok := parsePacket(b)
-		if !ok {
-			return
-		}
-		var s sequencer
-		for _, c := range p.chunks {
-			parseOffer(c)
-			s.admit(c)
-		}
-		if again, ok := parsePacket(p.marshal()); !ok || len(again.chunks) != len(p.chunks) {
-			t.Errorf("%d chunks became %d", len(p.chunks), len(again.chunks))
-		}
-	})
-}

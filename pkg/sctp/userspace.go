@@ -50,12 +50,19 @@ type endpoint struct {
 	timing
 	port  uint16
 	claim io.Closer
-	raw   *rawSocket
+	raw   wire
 
 	mu      sync.Mutex
 	opening bool
 	byTag   map[uint32]*link         // by the local verification tag
 	byPeer  map[netip.AddrPort]*link // by the peer's primary address
+}
+
+// A wire carries the packets of one port.
+type wire interface {
+	read() (packet, path, error)
+	write(b []byte, to path) error
+	close()
 }
 
 func (u userspace) open(local netip.AddrPort) (*endpoint, error) {
@@ -71,10 +78,11 @@ func (u userspace) open(local netip.AddrPort) (*endpoint, error) {
 		claim.Close()
 		return nil, err
 	}
-	return &endpoint{
-		timing: u.timing, port: local.Port(), claim: claim, raw: raw,
-		opening: true, byTag: map[uint32]*link{}, byPeer: map[netip.AddrPort]*link{},
-	}, nil
+	return newEndpoint(u.timing, local.Port(), claim, raw), nil
+}
+
+func newEndpoint(t timing, port uint16, claim io.Closer, raw wire) *endpoint {
+	return &endpoint{timing: t, port: port, claim: claim, raw: raw, opening: true, byTag: map[uint32]*link{}, byPeer: map[netip.AddrPort]*link{}}
 }
 
 // An opener is one side of the handshake (RFC 9260 5.1).

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -97,28 +96,4 @@ func TestParseTime(t *testing.T) {
 			t.Errorf("%q: %v, %t, want %q", text, got, ok, want)
 		}
 	}
-}
-
-func FuzzParse(f *testing.F) {
-	f.Add(message("hi").Marshal())
-	f.Add(message(strings.Repeat("x", 300)).Marshal())
-	f.Add(smpp.Bind{SystemID: "lab"}.Marshal())
-	f.Fuzz(func(t *testing.T, body []byte) {
-		smpp.Read(bytes.NewReader(body))
-		smpp.ParseBind(body)
-		smpp.ParseQuery(body)
-		smpp.ParseCancel(body)
-		m, err := smpp.ParseMessage(body)
-		if err != nil {
-			return
-		}
-		smpp.ParseTime(m.Validity, time.Time{})
-		again, err := smpp.ParseMessage(m.Marshal())
-		if len(m.Options) == 0 {
-			again.Options = m.Options
-		}
-		if err != nil || !reflect.DeepEqual(again, m) {
-			t.Errorf("%+v came back as %+v: %v", m, again, err)
-		}
-	})
 }

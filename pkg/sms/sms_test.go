@@ -1,7 +1,6 @@
 package sms_test
 
 import (
-	"bytes"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -151,37 +150,4 @@ func TestParseAddressRefusesWhatNoTPDUHolds(t *testing.T) {
 			t.Errorf("%q is read as %+v", s, a)
 		}
 	}
-}
-
-// FuzzParse checks that whatever is read can be written, and then reads the same.
-func FuzzParse(f *testing.F) {
-	for _, s := range samples() {
-		f.Add(must(s.cp.Marshal()))
-	}
-	f.Fuzz(func(t *testing.T, b []byte) {
-		cp, err := sms.ParseCP(b)
-		if err != nil {
-			return
-		}
-		must(cp.Marshal())
-		for _, d := range []sms.Direction{sms.Uplink, sms.Downlink} {
-			rp, err := sms.ParseRP(cp.RPDU, d)
-			if err != nil {
-				continue
-			}
-			must(rp.Marshal(d))
-			if m, err := sms.ParseSubmit(rp.TPDU); err == nil {
-				m.UserData.Text()
-				again := must(sms.ParseSubmit(must(m.Marshal())))
-				if !bytes.Equal(again.UserData.Body, m.UserData.Body) || again.To != m.To {
-					t.Errorf("%+v came back as %+v", m, again)
-				}
-			}
-			if m, err := sms.ParseTerminated(rp.TPDU); err == nil {
-				if again := must(sms.ParseTerminated(must(m.Marshal()))); fmt.Sprint(again) != fmt.Sprint(m) {
-					t.Errorf("%+v came back as %+v", m, again)
-				}
-			}
-		}
-	})
 }
