@@ -86,9 +86,13 @@ func decode(contentType string, body []byte, v any) error {
 		return Errorf(http.StatusBadRequest, MandatoryIEIncorrect, "%v", err)
 	}
 	content := inspect(v)
+	var document any
+	if len(content.blanks) > 0 {
+		_ = json.Unmarshal(body, &document) // it has been read once already
+	}
 	for _, blank := range content.blanks {
 		// A struct such as AMF ID 000000 is zero even when it was sent.
-		if !blank.isStruct || !holds(body, blank.path) {
+		if !blank.isStruct || !holds(document, blank.path) {
 			return Invalid(MandatoryIEMissing, "/"+strings.Join(blank.path, "/"), "is missing")
 		}
 	}

@@ -5,10 +5,22 @@ import (
 	"compress/gzip"
 	"errors"
 	"net/http"
+	"strings"
 	"testing"
 
 	"github.com/reveille5g/reveille/internal/fuzztest"
 )
+
+func TestManyZeroStructsCostOneReading(t *testing.T) {
+	body := []byte(`[` + strings.Repeat(`{"state":{"active":false}},`, 500) + `{"state":{}}]`)
+	fuzztest.Frugal(t, body)
+	var reports []struct {
+		State struct{ Active bool } `json:"state"`
+	}
+	if err := decode(JSON, body, &reports); err == nil || !strings.Contains(err.Error(), "/500/state is missing") {
+		t.Errorf("got %v", err)
+	}
+}
 
 // FuzzBody holds that a body is refused with a status of 4xx, or else can be sent on as it came.
 func FuzzBody(f *testing.F) {

@@ -59,10 +59,8 @@ func (in *inspection) walk(v reflect.Value, path []string) {
 	}
 }
 
-// holds reports whether a JSON document has a value at path that is not empty.
-func holds(document []byte, path []string) bool {
-	var v any
-	_ = json.Unmarshal(document, &v) // it has been read once already
+// holds reports whether a decoded JSON document has a value at path that is not empty.
+func holds(v any, path []string) bool {
 	for _, step := range path {
 		switch container := v.(type) {
 		case map[string]any:
