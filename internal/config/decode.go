@@ -18,6 +18,9 @@ import (
 // maxValues bounds what a document's aliases may expand to.
 const maxValues = 1 << 22
 
+// valuesOf is the bound for one text, which keeps a short one from costing as much as the longest.
+func valuesOf(text []byte) int { return min(maxValues, 1<<12+2*len(text)) }
+
 // read decodes text over the defaults in target, and runs complete if every
 // value could be read.
 //
@@ -38,7 +41,7 @@ func HideKeys(text string) string { return keyLike.ReplaceAllString(text, aka.Se
 var keyLike = regexp.MustCompile(`(?:[[:xdigit:]][ :-]?){23,}[[:xdigit:]]`)
 
 func readDocument(name string, text []byte, target any, complete func(place)) error {
-	root := place{document: &document{name: name, lines: map[string]int{}, layouts: layouts{}, postponed: map[string]*yaml.Node{}}}
+	root := place{document: &document{name: name, most: valuesOf(text), lines: map[string]int{}, layouts: layouts{}, postponed: map[string]*yaml.Node{}}}
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
 	for documents := 0; ; {
 		var n yaml.Node
@@ -97,8 +100,8 @@ type withDefaults interface{ setDefaults() }
 
 func (p place) decode(n *yaml.Node, v reflect.Value) {
 	n = unaliased(n)
-	if len(p.lines) > maxValues {
-		p.fault("the file holds over %d values: split it", maxValues)
+	if len(p.lines) > p.most {
+		p.fault("the file holds over %d values, with its aliases written out: use fewer", p.most)
 		return
 	}
 	switch target := v.Addr().Interface(); {

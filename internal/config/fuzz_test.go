@@ -15,6 +15,8 @@ func FuzzParse(f *testing.F) {
 	f.Add(subscriber)
 	f.Add("upf: &a {buffer: {packets: 1}}\ninstances: [{name: a, upf: *a}]")
 	f.Add("network: &a {slices: [*a]}")
+	f.Add("&a [*a" + strings.Repeat(",1", 500) + "]")
+	f.Add("network: {dnns: [&a {ladn: [1" + strings.Repeat(",1", 500) + "]}" + strings.Repeat(",*a", 500) + "]}")
 	f.Add(`{"imsi": "999700000000001", "k": "` + key + `", "op": "` + key + `", "edrx": {"cycle": "81.92s"}, "dnns": [{"name": "internet", "5qi": 8}]}`)
 	pages, _ := filepath.Glob("../../docs/*.md")
 	for _, page := range pages {

@@ -18,6 +18,7 @@ const maxFaults = 20
 type document struct {
 	name    string
 	lines   map[string]int // of each key path that the text has
+	most    int            // of those
 	faults  []error
 	layouts layouts
 	root    *yaml.Node

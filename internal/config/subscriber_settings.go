@@ -40,7 +40,8 @@ func ValueOf(root *yaml.Node) (any, error) {
 	var walk func(*yaml.Node) any
 	budget := maxSettings
 	walk = func(n *yaml.Node) any {
-		if budget--; budget < 0 {
+		// Before a list is made, since each level of one that holds itself would have all its room.
+		if budget -= len(n.Content); budget < 0 {
 			err = fmt.Errorf("there are over %d values", maxSettings)
 		}
 		switch {
@@ -125,7 +126,7 @@ type SubscriberChecker struct {
 
 // SubscriberChecker returns a checker for subscribers of this network.
 func (n *Network) SubscriberChecker() *SubscriberChecker {
-	return &SubscriberChecker{n, document{lines: map[string]int{}, layouts: layouts{}}}
+	return &SubscriberChecker{n, document{most: maxValues, lines: map[string]int{}, layouts: layouts{}}}
 }
 
 // Check applies the defaults and checks of an entry of udm.subscribers. Each fault
