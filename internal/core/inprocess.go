@@ -106,12 +106,16 @@ func (p *InProcess) Stop(which journal.Party) error {
 	return running.stop()
 }
 
-// Kill ends a function as kill -9 would: from this moment it sends nothing and stores nothing.
-func (p *InProcess) Kill(which journal.Party) {
-	if running := p.running[which]; running != nil {
-		defer p.network.Mute(running.Host.Address)()
-		p.FailWrites(which, errKilled)
-		_ = p.Stop(which) // a killed process has no say
+// Kill ends functions as kill -9 would: from this moment they send nothing and store nothing.
+func (p *InProcess) Kill(which ...journal.Party) {
+	for _, party := range which {
+		if running := p.running[party]; running != nil {
+			defer p.network.Mute(running.Host.Address)()
+			p.FailWrites(party, errKilled)
+		}
+	}
+	for _, party := range which {
+		_ = p.Stop(party) // a killed process has no say
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net/http"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/reveille5g/reveille/internal/config"
@@ -108,14 +109,27 @@ func (c *Core) awaitReady(ctx context.Context, s *supervisor, exited <-chan stru
 	}
 }
 
-// Restart kills a function without warning, and returns once it is ready again.
-func (c *Core) Restart(ctx context.Context, which journal.Party) error {
-	i := slices.IndexFunc(c.supervisors, func(s *supervisor) bool { return s.function.Party() == which })
-	if i < 0 {
-		return fmt.Errorf("%s is not a network function", which)
+// Restart kills functions without warning, all at once, and returns when each is ready again.
+func (c *Core) Restart(ctx context.Context, which ...journal.Party) error {
+	var chosen []*supervisor
+	for _, party := range which {
+		i := slices.IndexFunc(c.supervisors, func(s *supervisor) bool { return s.function.Party() == party })
+		if i < 0 {
+			return fmt.Errorf("%s is not a network function", party)
+		}
+		chosen = append(chosen, c.supervisors[i])
 	}
-	c.supervisors[i].kill()
-	return c.awaitReady(ctx, c.supervisors[i], nil)
+	var killing sync.WaitGroup
+	for _, s := range chosen {
+		killing.Go(s.kill)
+	}
+	killing.Wait()
+	for _, s := range chosen {
+		if err := c.awaitReady(ctx, s, nil); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Stop stops the functions, the last started first, so that the AMF takes leave

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/reveille5g/reveille/internal/core"
+	"github.com/reveille5g/reveille/internal/nf"
 )
 
 const (
@@ -50,7 +51,7 @@ func (s *supervisor) start() error {
 	return nil
 }
 
-// supervise restarts the process each time that it dies, until abandon.
+// supervise restarts the process each time that it dies, until abandon or until that cannot help.
 func (s *supervisor) supervise() {
 	var ctx context.Context
 	ctx, s.cancel = context.WithCancel(context.Background())
@@ -60,6 +61,10 @@ func (s *supervisor) supervise() {
 			select {
 			case <-s.current.exited:
 			case <-ctx.Done():
+				return
+			}
+			if s.current.cmd.ProcessState.ExitCode() == nf.ExitUsage {
+				s.Log.Error("not restarting", "function", s.function.Name(), "why", s.current.epitaph())
 				return
 			}
 			pause = nextPause(pause, time.Since(began))

@@ -21,7 +21,7 @@ import (
 // usualPage is an AMF's, when it is given no limit.
 const usualPage = 100
 
-// answer is what one AMF said.
+// answer is what one function said.
 type answer[T any] struct {
 	value T
 	err   error

@@ -30,6 +30,20 @@ const (
 // runs reports whether a function is one of this core's.
 func (s *Server) runs(nf journal.Party) bool { return s.config.Runs(string(nf.Type())) }
 
+// anyOf returns an instance of a type that answers, for what all of them know, or else the first.
+func (s *Server) anyOf(ctx context.Context, nf journal.Party) journal.Party {
+	if all := core.Parties(s.config, nf); len(all) > 1 {
+		for _, instance := range all {
+			ctx, cancel := context.WithTimeout(ctx, time.Second)
+			_, err := s.operator.Do(ctx, instance, http.MethodGet, healthPath, "")
+			if cancel(); err == nil {
+				return instance
+			}
+		}
+	}
+	return nf
+}
+
 // open makes a request of a function's /admin. Its error is a Problem that says
 // why there is no answer to pass on.
 func (s *Server) open(ctx context.Context, nf journal.Party, method, path string, body io.Reader) (*http.Response, error) {

@@ -29,7 +29,7 @@ func (s subscriber) devices() []string {
 }
 
 func (s *Server) subscriber(ctx context.Context, supi identity.SUPI) (found subscriber, err error) {
-	err = s.get(ctx, journal.UDM, "/subscribers/"+string(supi), nil, &found)
+	err = s.get(ctx, s.anyOf(ctx, journal.UDM), "/subscribers/"+string(supi), nil, &found)
 	return found, err
 }
 
@@ -52,7 +52,7 @@ func (s *Server) identify(ctx context.Context, name string) (identity.SUPI, erro
 			Subscribers []subscriber `json:"subscribers"`
 			Next        string       `json:"next"`
 		}
-		if err := s.get(ctx, journal.UDM, "/subscribers", url.Values{"q": {name}, "after": {after}}, &page); err != nil {
+		if err := s.get(ctx, s.anyOf(ctx, journal.UDM), "/subscribers", url.Values{"q": {name}, "after": {after}}, &page); err != nil {
 			return "", err
 		}
 		for _, found := range page.Subscribers {

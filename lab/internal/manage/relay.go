@@ -28,7 +28,7 @@ func (s *Server) relay(to journal.Party) gin.HandlerFunc {
 			_ = http.NewResponseController(c.Writer).SetReadDeadline(time.Now().Add(provisioning.MaxUpload)) // or the server's own holds
 		}
 		target := url.URL{Path: strings.TrimPrefix(r.URL.Path, Root), RawQuery: r.URL.RawQuery}
-		response, err := s.open(r.Context(), to, r.Method, target.RequestURI(), r.Body)
+		response, err := s.open(r.Context(), s.anyOf(r.Context(), to), r.Method, target.RequestURI(), r.Body)
 		if err != nil {
 			sbi.Reject(c, err)
 			return

@@ -107,7 +107,7 @@ func count(functions []Function) (c Counts) {
 		case journal.AMF:
 			c.Registered, c.Connected, c.Paged = c.Registered+gauge("ues_registered"), c.Connected+gauge("ues_connected"), c.Paged+gauge("ues_paged")
 		case journal.SMF:
-			c.Sessions = gauge("sessions")
+			c.Sessions += gauge("sessions")
 		case journal.UPF:
 			if !f.intermediate {
 				anchored += gauge("sessions")

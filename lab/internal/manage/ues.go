@@ -60,7 +60,7 @@ func (s *Server) ue(ctx context.Context, supi identity.SUPI) (UE, error) {
 	return UE{one[0], missing}, err
 }
 
-// addSessions fills in what the SMF and the UPFs know, with one request to each.
+// addSessions fills in what the SMFs and the UPFs know, with one request to each.
 func (s *Server) addSessions(ctx context.Context, ues []admin.UE) (missing gaps) {
 	var supis []string
 	for _, u := range ues {
@@ -81,10 +81,20 @@ func (s *Server) addSessions(ctx context.Context, ues []admin.UE) (missing gaps)
 	return missing
 }
 
-// sessionsOf returns the sessions that our SMF has, with the packets that our UPFs hold for them.
+// sessionsOf returns the sessions that our SMFs have, with the packets that our UPFs hold for them.
 func (s *Server) sessionsOf(ctx context.Context, supis []string, missing *gaps) (described map[identity.SUPI][]admin.Session) {
-	if len(supis) == 0 || !s.tryGet(ctx, missing, journal.SMF, "/sessions", url.Values{"supi": {strings.Join(supis, " ")}}, &described) {
+	if len(supis) == 0 {
 		return nil
+	}
+	described = map[identity.SUPI][]admin.Session{}
+	for _, a := range atOnce(core.Parties(s.config, journal.SMF), func(smf journal.Party) (a answer[map[identity.SUPI][]admin.Session]) {
+		a.err = s.get(ctx, smf, "/sessions", url.Values{"supi": {strings.Join(supis, " ")}}, &a.value)
+		return a
+	}) {
+		missing.add(a.err)
+		for supi, sessions := range a.value {
+			described[supi] = append(described[supi], sessions...)
+		}
 	}
 	var addresses []string
 	for _, sessions := range described {

@@ -61,11 +61,11 @@ func (m *memory) receiver(at netip.AddrPort) (func(context.Context) ([]byte, err
 	}, nil
 }
 
-func (m *memory) restart(ctx context.Context, which journal.Party) error {
-	if err := m.core.Stop(which); err != nil {
-		return err
+func (m *memory) restart(ctx context.Context, which ...journal.Party) error {
+	m.core.Kill(which...)
+	for _, party := range which {
+		m.core.Start(party)
 	}
-	m.core.Start(which)
 	return m.operator.AwaitReady(ctx)
 }
 

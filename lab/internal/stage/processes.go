@@ -111,8 +111,8 @@ func (p *processes) sender(from netip.AddrPort, dscp uint8) (func(netip.AddrPort
 	}, err
 }
 
-func (p *processes) restart(ctx context.Context, which journal.Party) error {
-	return p.core.Restart(ctx, which)
+func (p *processes) restart(ctx context.Context, which ...journal.Party) error {
+	return p.core.Restart(ctx, which...)
 }
 
 func (p *processes) stop() error {

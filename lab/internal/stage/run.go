@@ -42,7 +42,7 @@ type venue interface {
 	sender(from netip.AddrPort, dscp uint8) (func(to netip.AddrPort, payload []byte) error, error)
 	// receiver returns the function that reads from one.
 	receiver(at netip.AddrPort) (func(context.Context) ([]byte, error), error)
-	restart(context.Context, journal.Party) error
+	restart(context.Context, ...journal.Party) error
 	stop() error
 }
 

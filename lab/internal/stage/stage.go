@@ -161,11 +161,12 @@ func (s *Stage) Admin(of journal.Party, method, path, body string) []byte {
 	return answer
 }
 
-// Restart stops a function, and returns once it is ready again. A real process
-// is killed without warning.
-func (s *Stage) Restart(which journal.Party) {
-	s.Must(s.script.keep(s.ctx, s.Operator, which))
-	s.try("restarting the "+string(which), s.venue.restart(s.ctx, which))
+// Restart kills functions without warning, all at once, and returns when each is ready again.
+func (s *Stage) Restart(which ...journal.Party) {
+	for _, party := range which {
+		s.Must(s.script.keep(s.ctx, s.Operator, party))
+	}
+	s.try(fmt.Sprint("restarting ", which), s.venue.restart(s.ctx, which...))
 }
 
 // Serve runs an application's HTTP server for the rest of the story, and returns
