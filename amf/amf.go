@@ -12,27 +12,45 @@ import (
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/api/nnrf"
 	"github.com/reveille5g/reveille/internal/journal"
+	"github.com/reveille5g/reveille/internal/keep"
 	"github.com/reveille5g/reveille/internal/nf"
+	"github.com/reveille5g/reveille/internal/nf/nfstore"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/sctp"
 )
 
 // Run runs an AMF until ctx ends.
 func Run(ctx context.Context, c Config, e Env) error {
+	db, err := nfstore.Open(ctx, journal.AMF, &c, e)
+	if err != nil {
+		return err
+	}
+	defer db.Close()
+
 	in := nf.New(journal.AMF, c.AMF.Host, &c, e)
+	nfstore.Watch(in, db)
 	router, client := in.SBI(c.AMF.SBIHost)
 	defer client.Close()
 	peers := nnrf.Register(in, client, &c, profile(&c)).Directory(router, c.AMF.APIRoot(), nnrf.AUSF, nnrf.UDM, nnrf.SMF, nnrf.SMSF, nnrf.AMF)
 
 	n2 := ran.NewServer(in, &c)
-	ues := ue.NewRegistry(in, &c, n2, peers, client)
-	service.Route(router, ues)
+	keeper := keep.New(in, db, ue.Member(&c))
+	ues := ue.NewRegistry(in, &c, keeper, n2, peers, client)
+	service.Route(router, ues, keeper)
 	service.RouteAdmin(in.Admin, ues, n2)
+	in.Go(func(ctx context.Context) error { return keeper.Run(ctx, ues) })
 
 	if e.N2 == nil {
 		e.N2 = transport(c.AMF.N2.SCTP)
 	}
-	in.Go(func(ctx context.Context) error { return n2.Serve(ctx, e.N2, ues) })
+	in.Go(func(ctx context.Context) error {
+		select {
+		case <-keeper.Started(): // or a UE that comes early would be taken for a stranger
+			return n2.Serve(ctx, e.N2, ues)
+		case <-ctx.Done():
+			return nil
+		}
+	})
 	return in.Run(ctx)
 }
 

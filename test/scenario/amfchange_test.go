@@ -227,7 +227,7 @@ func TestUEAtRestChangesItsAMF(t *testing.T) {
 func TestUEWhoseOldAMFIsGoneStartsAfreshAndLeavesNothingBehind(t *testing.T) {
 	for name, lose := range map[string]func(*world){
 		"stopped":   func(w *world) { w.must(w.core.Stop(journal.AMF)) },
-		"restarted": func(w *world) { w.restart(journal.AMF) },
+		"restarted": func(w *world) { w.wipeAMF() },
 		"cut off":   func(w *world) { w.impair(w.as(newAMF).AMF.Address, w.config.AMF.Address, silent, always) },
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -111,7 +111,7 @@ func TestRANRetrievesWhatIsKnownOfAUE(t *testing.T) {
 		equal(w, "with the accept", last(w, ngapOf[*ngap.DownlinkNASTransport](w, w.gnb())).Differentiation, expected)
 
 		u.goIdle()
-		w.restart(journal.AMF)
+		w.wipeAMF()
 		w.must(w.gnb().Connect(w.ctx))
 		_, err := u.ServiceRequest(w.ctx, nas.ServiceSignalling)
 		equal(w, "cause for a stranger", w.rejection(err).MMCause, nas.MMUEIdentityCannotBeDerived)

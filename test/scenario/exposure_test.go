@@ -144,7 +144,7 @@ func TestUDMReportsAUEThatReturnsToARestartedAMF(t *testing.T) {
 	run(t, "", func(w *world) {
 		u, application := w.newUE(sim.UEConfig{}, watchedKeys).register(), newInbox[[]nudm.MonitoringReport](w, applicationPort)
 		u.goIdle()
-		w.restart(journal.AMF)
+		w.wipeAMF()
 		w.monitor(application.URI, 1, throughTheUDM())
 		w.pass(time.Minute)
 		wantToldReachable(application, 0)

@@ -218,7 +218,7 @@ func TestEstablishmentFailsCleanlyWithoutAPeer(t *testing.T) {
 func TestSessionThatTheAMFHasLostIsReleasedByItsNextPacket(t *testing.T) {
 	run(t, "", func(w *world) {
 		u, s := w.sleeping()
-		w.restart(journal.AMF)
+		w.wipeAMF()
 		u.downlink(s.IPv4, 9, 1)
 		w.pass(time.Minute) // for which the SMF waits to hear from another AMF
 		w.wantEmpty()

@@ -304,7 +304,7 @@ func TestSMSWaitsForAnSMSFOnceAUEHasComeBackWithoutSMS(t *testing.T) {
 	run(t, "", func(w *world) {
 		a, b := w.newPhone(sim.UEConfig{}, ""), w.idlePhone(sim.UEConfig{}, "")
 		w.pass(2 * time.Minute)
-		w.restart(journal.AMF)
+		w.wipeAMF()
 		w.must(w.gnb().Connect(w.ctx))
 		b.WantSMS(false)
 		b.register().goIdle()

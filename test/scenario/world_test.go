@@ -14,6 +14,7 @@ import (
 	"net/http"
 	"net/netip"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -49,6 +50,8 @@ type world struct {
 
 	gnbs, ues int
 	first     *sim.GNB
+	// expectedErrors are parts of the errors that the scenario provokes. Any other fails it.
+	expectedErrors []string
 }
 
 // run runs a scenario on a core with the given configuration.
@@ -70,7 +73,7 @@ func run(t *testing.T, yaml string, scenario func(w *world)) {
 }
 
 func start(t *testing.T, yaml string) *world {
-	w := &world{T: t, net: memnet.New()}
+	w := &world{T: t, net: memnet.New(), expectedErrors: []string{"the process has been killed"}}
 	var cancel context.CancelFunc
 	w.ctx, cancel = context.WithTimeout(t.Context(), 72*time.Hour)
 	t.Cleanup(cancel)
@@ -95,8 +98,10 @@ func start(t *testing.T, yaml string) *world {
 		logged.Lock()
 		text := logged.String()
 		logged.Unlock()
-		if strings.Contains(text, "level=ERROR") {
-			t.Error("an error was logged")
+		for line := range strings.Lines(text) {
+			if strings.Contains(line, "level=ERROR") && !slices.ContainsFunc(w.expectedErrors, func(part string) bool { return strings.Contains(line, part) }) {
+				t.Errorf("an error was logged: %s", line)
+			}
 		}
 		if t.Failed() || os.Getenv("REVEILLE_LOG") != "" {
 			t.Log("\n" + strings.ReplaceAll(text, "time=2000-01-01T", ""))

@@ -27,6 +27,8 @@ type Core interface {
 	// InitialMessage finds a new connection an owner.
 	InitialMessage(*Connection, *ngap.InitialUEMessage)
 	UEInformation(id identity.STMSI, reply func(ngap.UEInformation))
+	// NodeSetUp says that a node can page.
+	NodeSetUp(*Description)
 }
 
 // Server accepts RAN nodes.

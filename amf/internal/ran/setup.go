@@ -100,6 +100,9 @@ func (n *node) become(d Description, answer ngap.Message) (refusal string) {
 		old.closeAll(ngap.CauseTransportResourceUnavailable)
 		go old.association.Close() // may wait for a peer that is gone
 	}
+	if d.ID.Kind != identity.N3IWF {
+		n.server.core.NodeSetUp(&d)
+	}
 	return ""
 }
 

@@ -15,35 +15,37 @@ import (
 	"github.com/reveille5g/reveille/internal/api/nnrf"
 	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/api/nudm"
+	"github.com/reveille5g/reveille/internal/keep"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/sbi"
 )
 
 // Route adds the AMF's services and callbacks to the SBI.
-func Route(services gin.IRouter, ues *ue.Registry) {
-	messages := services.Group(namf.Communication.Path() + "/ue-contexts/:supi/n1-n2-messages")
+func Route(services gin.IRouter, ues *ue.Registry, keeper *keep.Keeper) {
+	held := holder(ues, keeper)
+	messages := services.Group(namf.Communication.Path()+"/ue-contexts/:supi/n1-n2-messages", held)
 	messages.POST("", withBody(ues, (*ue.UE).Transfer))
 	messages.POST("/subscriptions", withBody(ues, (*ue.UE).SubscribeN1))
 	messages.DELETE("/subscriptions/:id", sbi.Handle(func(c sbi.Call) (sbi.Response, error) {
 		return on(ues, c, func(u *ue.UE, ctx context.Context) (sbi.Response, error) { return u.UnsubscribeN1(ctx, c.Param("id")) })
 	}))
-	contexts := services.Group(namf.Communication.Path() + "/ue-contexts/:supi")
+	contexts := services.Group(namf.Communication.Path()+"/ue-contexts/:supi", held)
 	contexts.POST("/transfer", sbi.HandleBody(func(c sbi.Call, m *namf.ContextRequest) (sbi.Response, error) {
 		return onGUTI(ues, c, func(u *ue.UE, tmsi identity.TMSI) (sbi.Response, error) { return u.TransferContext(c, tmsi, m) })
 	}))
 	contexts.POST("/transfer-update", sbi.HandleBody(func(c sbi.Call, m *namf.StatusUpdate) (sbi.Response, error) {
 		return onGUTI(ues, c, func(u *ue.UE, _ identity.TMSI) (sbi.Response, error) { return u.UpdateTransfer(c, m) })
 	}))
-	services.PUT(namf.MT.Path()+"/ue-contexts/:supi/ue-reachind", sbi.HandleBody(func(c sbi.Call, m *namf.EnableReachability) (sbi.Response, error) {
+	services.PUT(namf.MT.Path()+"/ue-contexts/:supi/ue-reachind", held, sbi.HandleBody(func(c sbi.Call, m *namf.EnableReachability) (sbi.Response, error) {
 		requester := nnrf.NFType(c.NFType())
 		return on(ues, c, func(u *ue.UE, ctx context.Context) (sbi.Response, error) {
 			return u.EnableReachability(ctx, m, requester)
 		})
 	}))
-	services.POST(namf.Location.Path()+"/:supi/provide-loc-info", withBody(ues, (*ue.UE).ProvideLocation))
-	routeEvents(services.Group(namf.EventExposure.Path()+"/subscriptions"), ues)
+	services.POST(namf.Location.Path()+"/:supi/provide-loc-info", held, withBody(ues, (*ue.UE).ProvideLocation))
+	routeEvents(services.Group(namf.EventExposure.Path()+"/subscriptions"), ues, keeper)
 
-	callbacks := services.Group(ue.CallbackPath + ":supi")
+	callbacks := services.Group(ue.CallbackPath+":supi", held)
 	callbacks.POST("/dereg-notify/:serial", sbi.HandleBody(func(c sbi.Call, d *nudm.Deregistration) (sbi.Response, error) {
 		registration, _ := strconv.ParseUint(c.Param("serial"), 10, 64) // zero matches no registration
 		r, err := on(ues, c, func(u *ue.UE, ctx context.Context) (sbi.Response, error) { return u.Withdraw(ctx, registration, d) })
@@ -60,10 +62,14 @@ func Route(services gin.IRouter, ues *ue.Registry) {
 }
 
 // routeEvents finds a subscription's UE by the SUPI with which its identifier starts.
-func routeEvents(subscriptions gin.IRouter, ues *ue.Registry) {
+func routeEvents(subscriptions gin.IRouter, ues *ue.Registry, keeper *keep.Keeper) {
+	held := holder(ues, keeper)
 	subscriptions.POST("", sbi.HandleBody(func(c sbi.Call, m *namf.CreateSubscription) (sbi.Response, error) {
 		if m.Subscription.SUPI == "" {
 			return sbi.Response{}, sbi.Invalid(sbi.MandatoryIEMissing, "/subscription/supi", "is missing: a subscription is for one UE")
+		}
+		if r, err := redirectSubscription(c, ues, keeper, m.Subscription.SUPI); err != nil || r.Status != 0 {
+			return r, err
 		}
 		m.Subscription.NFType = cmp.Or(m.Subscription.NFType, c.NFType())
 		return onUE(ues, c, string(m.Subscription.SUPI), func(u *ue.UE, ctx context.Context) (sbi.Response, error) { return u.Subscribe(ctx, m.Subscription) })
@@ -72,13 +78,13 @@ func routeEvents(subscriptions gin.IRouter, ues *ue.Registry) {
 		supi, _, _ := strings.Cut(c.Param("id"), ".")
 		return onUE(ues, c, supi, do)
 	}
-	subscriptions.PATCH("/:id", sbi.HandleBody(func(c sbi.Call, changes *[]namf.SubscriptionChange) (sbi.Response, error) {
+	subscriptions.PATCH("/:id", held, sbi.HandleBody(func(c sbi.Call, changes *[]namf.SubscriptionChange) (sbi.Response, error) {
 		id := c.Param("id")
 		return onOwner(c, func(u *ue.UE, ctx context.Context) (sbi.Response, error) {
 			return u.ModifySubscription(ctx, id, *changes)
 		})
 	}))
-	subscriptions.DELETE("/:id", sbi.Handle(func(c sbi.Call) (sbi.Response, error) {
+	subscriptions.DELETE("/:id", held, sbi.Handle(func(c sbi.Call) (sbi.Response, error) {
 		id := c.Param("id")
 		return onOwner(c, func(u *ue.UE, ctx context.Context) (sbi.Response, error) { return u.Unsubscribe(ctx, id) })
 	}))

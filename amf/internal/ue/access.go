@@ -61,6 +61,10 @@ type registration struct {
 type access struct {
 	*UE
 	registration
+	counts counts
+	// restored says that the UE has not been heard since it came from the store, and maybeHeard
+	// that the store may lack a last contact, which started its T3512 again.
+	restored, maybeHeard bool
 
 	link *link // nil in CM-IDLE
 	// suspended is the connection that the RAN keeps of a UE in CM-IDLE with Suspend.

@@ -113,7 +113,9 @@ func (u *access) deactivateSessions(cause ngap.Cause, match func(*session) bool,
 // an idle UE for connected never has it paged.
 func (u *UE) deactivate(s *session, cause ngap.Cause, retry time.Duration, then func()) {
 	u.updateSMF(s, nsmf.Update{UPState: nsmf.Deactivated, NGAPCause: api.NewNGAPCause(cause)}, func(_ nsmf.Updated, err error) {
-		if err != nil && u.has(s) {
+		if err == nil {
+			s.settled()
+		} else if u.has(s) {
 			s.deactivation.Start(u.box, retry, func() {
 				if s.up == inactive && !s.suspended {
 					u.deactivate(s, cause, min(2*retry, lastDeactivationRetry), func() {})
@@ -131,6 +133,9 @@ func (u *access) released(how ran.Closure) {
 	if how.Complete != nil {
 		u.amf.journal.Received(u.SUPI, u.link.Party, "4.2.6 step 4", "UE Context Release Complete", "")
 		u.releaseComplete(how.Complete)
+		if !lostUE(how.Cause) {
+			u.follows()
+		}
 		why = how.Cause.String()
 	}
 	l := u.link

@@ -33,13 +33,14 @@ func (u *access) inherit(a admission.Admitted) {
 	u.amf.journal.Decided(u.SUPI, "4.2.2.2.2 step 10", "taken over from another AMF", fmt.Sprintf("sessions: %d, event subscriptions: %d", len(c.Sessions), len(c.Events)))
 	u.forget(func(s *session) bool { return s.isAmong(c.Sessions) })
 	for other := range u.accesses() {
-		other.Security = admission.Security{}
+		other.secure(admission.Security{})
 	}
 	for _, m := range c.Accesses {
 		if other := u.on(m.Access); other == u {
 			u.RequestedNSSAI = m.AllowedNSSAI
 		} else if security, err := admission.Import(c, m.Access, &u.amf.config.AMF); err == nil && !a.Authenticated {
-			other.Security, other.RequestedNSSAI, other.AllowedNSSAI, other.Capability = security, m.AllowedNSSAI, m.AllowedNSSAI, c.Capability
+			other.secure(security)
+			other.RequestedNSSAI, other.AllowedNSSAI, other.Capability = m.AllowedNSSAI, m.AllowedNSSAI, c.Capability
 			other.followed = !other.isCellular() && len(m.AllowedNSSAI) > 0
 		}
 	}
@@ -82,7 +83,7 @@ func (u *UE) inheritEvents(list []namf.EventSubscription) {
 		if m.MovedCallback != "" {
 			u.amf.journal.Sent(u.SUPI, s.party(), "4.15.4.2", "Namf_EventExposure_Notify", string(namf.SubscriptionMoved))
 			u.post(s, m.MovedCallback, namf.Notification{MovedCorrelation: m.MovedCorrelation, Reports: []namf.Report{{
-				Type: namf.SubscriptionMoved, State: namf.ReportState{Active: true}, Time: time.Now().UTC(), Subscription: u.amf.eventURI(s),
+				Type: namf.SubscriptionMoved, State: namf.ReportState{Active: true}, Time: time.Now().UTC(), Subscription: u.eventURI(s),
 			}}})
 		}
 	}

@@ -15,10 +15,10 @@ import (
 // not know, so one from after Release 15 goes only to a UE that has asked for it.
 
 // registrationAccept builds the accept of TS 23.502 4.2.2.2.2 step 21.
-func (u *access) registrationAccept(m *nas.RegistrationRequest, nssai policy.NSSAI) *nas.RegistrationAccept {
+func (u *access) registrationAccept(m *nas.RegistrationRequest, nssai policy.NSSAI, guti *identity.GUTI) *nas.RegistrationAccept {
 	saving := u.PowerSaving
 	accept := &nas.RegistrationAccept{
-		Result: nas.RegistrationResult{Access: nas.Over(u.Type), SMSAllowed: u.SMS.Allowed}, GUTI: u.offerGUTI(), TAIs: u.Area, AllowedNSSAI: nssai.Allowed,
+		Result: nas.RegistrationResult{Access: nas.Over(u.Type), SMSAllowed: u.SMS.Allowed}, GUTI: guti, TAIs: u.Area, AllowedNSSAI: nssai.Allowed,
 		Features: u.networkFeatures(), ServiceArea: u.serviceArea(), LADNs: u.ladns(),
 		T3512: &saving.T3512, T3324: saving.ActiveTime, T3447: u.t3447(),
 		NegotiatedDRX: m.RequestedDRX, NegotiatedNBDRX: m.RequestedNBDRX,
@@ -104,34 +104,61 @@ func (u *access) settings() settings {
 	return s
 }
 
-// fillCommand adds to a command whatever has changed since before.
-func (u *access) fillCommand(c *nas.ConfigurationUpdateCommand, before settings) {
+// parts is a set of the parts of a UE's settings. The store has these values.
+type parts uint8
+
+const (
+	partSlices parts = 1 << iota
+	partServiceArea
+	partLADNs
+	partCAGs
+	partServiceGap
+	partSMS
+	partPriority
+	partNegotiated
+)
+
+// since returns the parts that differ from before.
+func (now settings) since(before settings) (changed parts) {
+	for part, values := range map[parts][2]any{
+		partSlices: {now.nssai, before.nssai}, partServiceArea: {now.serviceArea, before.serviceArea}, partLADNs: {now.ladns, before.ladns},
+		partCAGs: {now.cags, before.cags}, partServiceGap: {now.t3447, before.t3447}, partSMS: {now.sms, before.sms},
+		partPriority: {now.mps, before.mps}, partNegotiated: {now.negotiated, before.negotiated},
+	} {
+		if !reflect.DeepEqual(values[0], values[1]) {
+			changed |= part
+		}
+	}
+	return changed
+}
+
+// fillCommand adds to a command the parts that have changed.
+func (u *access) fillCommand(c *nas.ConfigurationUpdateCommand, changed parts) {
 	now := u.settings()
-	differ := func(a, b any) bool { return !reflect.DeepEqual(a, b) }
-	if differ(now.nssai, before.nssai) {
+	if changed&partSlices != 0 {
 		c.AllowedNSSAI, c.RejectedNSSAI = now.nssai, u.selectSlices().Rejected
 	}
-	if differ(now.serviceArea, before.serviceArea) {
+	if changed&partServiceArea != 0 {
 		c.ServiceArea = cmp.Or(now.serviceArea, &nas.ServiceArea{WholePLMN: u.amf.config.Network.PLMN})
 	}
-	if differ(now.ladns, before.ladns) {
+	if changed&partLADNs != 0 {
 		c.LADNs = &now.ladns
 	}
-	if differ(now.cags, before.cags) {
+	if changed&partCAGs != 0 {
 		c.CAGs = &now.cags
 	}
-	if differ(now.t3447, before.t3447) {
+	if changed&partServiceGap != 0 {
 		c.T3447 = cmp.Or(now.t3447, new(time.Duration(0)))
 	}
-	if now.sms != before.sms {
+	if changed&partSMS != 0 {
 		c.SMSAvailable = &now.sms
 	}
 	// No capability announces the priority indicator. It is of Release 17, like the fourth octet.
 	knowsPriority := len(u.Capability) >= 4
-	if now.mps != before.mps && knowsPriority {
+	if changed&partPriority != 0 && knowsPriority {
 		c.Priority = &nas.PriorityIndicator{MPS: now.mps}
 	}
-	if differ(now.negotiated, before.negotiated) || now.mps != before.mps && !knowsPriority {
+	if changed&partNegotiated != 0 || changed&partPriority != 0 && !knowsPriority {
 		c.RegistrationRequested = true
 	}
 }

@@ -33,25 +33,39 @@ type change struct {
 	// held is the settings that the UE may have: the last that it confirmed, and
 	// any that it was sent since.
 	held []settings
-	sent bool // on the present connection
+	owed parts // whatever they are now, since a restart has lost what the UE holds
+	sent bool  // on the present connection
+}
+
+// parts returns those in which the UE may have other settings than it has now.
+func (c *change) parts(now settings) parts {
+	all := c.owed
+	for _, held := range c.held {
+		all |= now.since(held)
+	}
+	return all
 }
 
 // announceSettings tells the UE what a new subscription has changed, paging it
 // if need be. A UE that cannot be told now is told when it next connects.
 func (u *access) announceSettings(before settings, priority ngap.PagingPriority) {
+	u.announceChange(&change{held: []settings{before}}, priority)
+}
+
+func (u *access) announceChange(c *change, priority ngap.PagingPriority) {
 	const what = "new configuration"
-	c := &change{held: []settings{before}}
 	if earlier := u.change; earlier != nil {
-		c.held, priority = earlier.held, cmp.Or(priority, earlier.need.Priority)
+		if len(earlier.held) > 0 {
+			c.held = earlier.held
+		}
+		c.owed, priority = c.owed|earlier.owed, cmp.Or(priority, earlier.need.Priority)
 		u.forgetChange()
 	}
 	c.request = &request{
 		what: what, need: policy.Need{Page: policy.Page{Priority: priority}}, stored: true,
 		deliver: func(*access) {
 			u.updateConfiguration("4.2.4.2 step 1", what, func(command *nas.ConfigurationUpdateCommand) {
-				for _, held := range c.held {
-					u.fillCommand(command, held)
-				}
+				u.fillCommand(command, c.parts(u.settings()))
 			})
 			if now := u.settings(); !slices.ContainsFunc(c.held, func(s settings) bool { return reflect.DeepEqual(s, now) }) {
 				c.held = append(c.held, now)
@@ -89,21 +103,55 @@ func (u *access) updateConfiguration(clause, why string, fill func(*nas.Configur
 	fill(l.command)
 	l.commands.begin()
 	l.configure.Retransmit(u.box, u.amf.config.AMF.Timers.Retransmission, admission.Retransmissions, func() {
-		u.amf.journal.Sent(u.SUPI, journal.UE, clause, "Configuration Update Command", why)
-		l.commands.sent()
-		u.sendPDU(u.protect(l.command), u.mobilityRestrictions())
+		u.sendCommand(clause, why)
 	}, func() {
 		u.amf.journal.Failed(u.SUPI, clause, "no Configuration Update Complete", "T3555 expired five times")
 		u.partIfDone()
 	})
 }
 
+// sendCommand holds a new 5G-GUTI back until it is stored. Other messages go ahead.
+func (u *access) sendCommand(clause, why string) {
+	switch l := u.link; {
+	case l.storing:
+	case l.command.GUTI == nil || l.command.GUTI.TMSI != u.unstoredTMSI:
+		u.amf.journal.Sent(u.SUPI, journal.UE, clause, "Configuration Update Command", why)
+		l.commands.sent()
+		u.sendPDU(u.protect(l.command), u.mobilityRestrictions())
+	default:
+		l.storing = true
+		u.store(func(err error) {
+			if l.storing = false; err != nil {
+				u.takeBackGUTI()
+				u.amf.metrics.unstored.WithLabelValues("guti").Inc()
+				u.amf.journal.Failed(u.SUPI, clause, "the UE keeps its 5G-GUTI", "a new one cannot be stored: "+err.Error())
+			}
+			if u.link != l || !l.configure.Running() {
+				return
+			}
+			if guti := l.command.GUTI; guti != nil && guti.TMSI != u.TMSI {
+				l.command.GUTI = nil
+			}
+			if l.command.GUTI != nil || u.change != nil && u.change.sent {
+				u.sendCommand(clause, why)
+			} else {
+				u.endConfigurationUpdate()
+			}
+		})
+	}
+}
+
 func (u *access) configurationUpdateComplete() {
 	l := u.link
-	if !l.commands.received() || !l.configure.Running() {
+	if !l.commands.received() || !l.configure.Running() || l.storing {
 		return
 	}
 	u.amf.journal.Received(u.SUPI, journal.UE, "4.2.4.2 step 2a", "Configuration Update Complete", "")
+	u.endConfigurationUpdate()
+}
+
+func (u *access) endConfigurationUpdate() {
+	l := u.link
 	l.configure.Stop()
 	if u.change != nil && u.change.sent {
 		u.forgetChange()

@@ -2,6 +2,7 @@ package ue
 
 import (
 	"github.com/reveille5g/reveille/amf/internal/admission"
+	"github.com/reveille5g/reveille/amf/internal/policy"
 	"github.com/reveille5g/reveille/amf/internal/ran"
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/pkg/identity"
@@ -16,8 +17,8 @@ func (r *Registry) InitialMessage(conn *ran.Connection, m *ngap.InitialUEMessage
 	claim, malformed := nas.Parse(visible)
 	stranger := func() { r.gate.Enter(conn, m.NAS, header, claim, malformed) }
 
-	tmsi := r.claimedTMSI(claim, m.STMSI)
-	u := r.findTMSI(tmsi)
+	id := r.claimedID(claim, m.STMSI)
+	u := r.findSTMSI(id)
 	if u == nil || header == nas.Plain {
 		stranger()
 		return
@@ -25,19 +26,19 @@ func (r *Registry) InitialMessage(conn *ran.Connection, m *ngap.InitialUEMessage
 	var full error
 	conn.Assign(u, func() {
 		full = u.box.Post(func() {
-			if !u.on(conn.Access).verifyInitial(conn, m.NAS, tmsi) {
+			if !u.on(conn.Access).verifyInitial(conn, m.NAS, id.TMSI) {
 				stranger()
 			}
 		})
 	})
-	if full != nil {
+	if full != nil || u.share.stopped() {
 		conn.Release(ngap.CauseControlProcessingOverload)
 	}
 }
 
-// claimedTMSI is the 5G-TMSI of this AMF that an initial message gives, or zero.
+// claimedID is the 5G-S-TMSI of this AMF Region that an initial message gives, or zero.
 // A Control Plane Service Request leaves that to what the UE told the RAN.
-func (r *Registry) claimedTMSI(m nas.Message, toldRAN *identity.STMSI) identity.TMSI {
+func (r *Registry) claimedID(m nas.Message, toldRAN *identity.STMSI) identity.STMSI {
 	var id nas.MobileIdentity
 	switch m := m.(type) {
 	case *nas.RegistrationRequest:
@@ -45,29 +46,21 @@ func (r *Registry) claimedTMSI(m nas.Message, toldRAN *identity.STMSI) identity.
 	case *nas.DeregistrationRequestFromUE:
 		id = m.Identity
 	case *nas.ServiceRequest:
-		return r.ownTMSI(m.STMSI)
+		return m.STMSI
 	case *nas.ControlPlaneServiceRequest:
 		if toldRAN != nil {
-			return r.ownTMSI(*toldRAN)
+			return *toldRAN
 		}
 	}
-	if id.GUTI.GUAMI != r.config.GUAMI() {
-		return 0
+	if !r.inSet(id.GUTI.GUAMI) {
+		return identity.STMSI{}
 	}
-	return id.GUTI.TMSI
-}
-
-// ownTMSI returns the 5G-TMSI, or zero if it is another AMF's.
-func (r *Registry) ownTMSI(id identity.STMSI) identity.TMSI {
-	if own := r.config.AMF.ID; id.Set != own.Set || id.Pointer != own.Pointer {
-		return 0
-	}
-	return id.TMSI
+	return id.GUTI.STMSI()
 }
 
 // verifyInitial takes the connection only if its message is really the UE's.
 func (u *access) verifyInitial(conn *ran.Connection, pdu []byte, tmsi identity.TMSI) bool {
-	if !u.answersTo(tmsi) {
+	if !u.answersTo(tmsi) || u.counts.skipped > policy.MaxSkipped {
 		return false
 	}
 	plain, ok := u.unprotectInitial(pdu)
@@ -83,6 +76,12 @@ func (u *access) verifyInitial(conn *ran.Connection, pdu []byte, tmsi identity.T
 		u.serviceRequest(s, fromIdle, u.link.paged || missed)
 	}
 	m, err := u.parse(plain)
+	u.onceCountsAreReserved(func() { u.initialNAS(m, err, serve) })
+	return true
+}
+
+// initialNAS starts the procedure of a connection's first message.
+func (u *access) initialNAS(m nas.Message, err error, serve func(service)) {
 	switch m := m.(type) {
 	case *nas.RegistrationRequest:
 		u.registrationRequest(m, fromIdle)
@@ -96,7 +95,6 @@ func (u *access) verifyInitial(conn *ran.Connection, pdu []byte, tmsi identity.T
 		u.malformed(err)
 		u.release(ngap.CauseNASUnspecified)
 	}
-	return true
 }
 
 // unprotectInitial is unprotect for a message that may be the UE's first on this access.
@@ -109,10 +107,10 @@ func (u *access) unprotectInitial(pdu []byte) (plain []byte, ok bool) {
 
 // admitted takes over a connection whose UE has been authenticated, here or by its old AMF.
 func (r *Registry) admitted(conn *ran.Connection, a admission.Admitted) {
-	u := r.obtain(a.SUPI)
-	if u == nil {
+	u, err := r.obtain(a.SUPI)
+	if err != nil {
 		r.metrics.registrations.WithLabelValues("rejected").Inc()
-		r.journal.Failed(a.SUPI, "4.2.2.2.2 step 21", "Registration Reject", "amf.max_ues is reached")
+		r.journal.Failed(a.SUPI, "4.2.2.2.2 step 21", "Registration Reject", err.Error())
 		if pdu, err := protect(&a.Security.NAS, &nas.RegistrationReject{Cause: nas.MMCongestion}); err == nil {
 			conn.SendNAS(pdu)
 		}
@@ -128,6 +126,8 @@ func (r *Registry) admitted(conn *ran.Connection, a admission.Admitted) {
 	}
 	if !conn.Assign(u, func() { u.box.Force(func() { welcome(true) }) }) {
 		u.box.Force(func() { welcome(false) })
+	} else if u.share.stopped() {
+		conn.Release(ngap.CauseControlProcessingOverload)
 	}
 }
 
@@ -143,13 +143,15 @@ func (u *access) welcome(conn *ran.Connection, a admission.Admitted, open bool) 
 		u.retire()
 		return
 	}
-	u.PEI, u.Security = a.PEI, a.Security
+	u.PEI = a.PEI
+	u.secure(a.Security)
 	u.connect(conn)
 	for other := range u.accesses() {
 		if other != u && a.Authenticated { // the UE has lost the key of that registration
 			other.deregister(byNetwork, "it has been authenticated afresh on the other access")
 			other.dropLink(ngap.CauseDeregister)
-			other.Security, other.followed = admission.Security{}, false
+			other.secure(admission.Security{})
+			other.followed = false
 		}
 	}
 	u.forgetGUTI()
@@ -180,6 +182,7 @@ func (u *access) enter(l *link) {
 		u.amf.metrics.connected.Inc()
 	}
 	u.link = l
+	u.heardAgain()
 	u.withdrawOffer()
 	u.idle.Stop()
 	u.sleep.Stop()

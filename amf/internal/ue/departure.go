@@ -55,7 +55,7 @@ func (u *UE) transferContext(tmsi identity.TMSI, m *namf.ContextRequest, reply m
 	u.withdrawOffer()
 	o := new(offer)
 	u.offer = o
-	o.awaited.Start(u.box, u.amf.config.AMF.Timers.ContextTransfer, func() { u.stay("timeout", "the new AMF has not said that it took the UE") })
+	u.awaitOutcome()
 	for a := range u.accesses() {
 		a.stopPaging("moved")
 		a.endSuspension(ngap.CauseReleaseDueToCNDetectedMobility)
@@ -75,8 +75,22 @@ func (u *UE) transferContext(tmsi identity.TMSI, m *namf.ContextRequest, reply m
 			return
 		}
 		u.amf.journal.Decided(u.SUPI, "4.2.2.2.2 step 5", "context offered to another AMF", fmt.Sprintf("sessions: %d, event subscriptions: %d", len(u.Sessions), len(u.Events)))
-		reply(sbi.OK(namf.ContextResponse{Context: a.export(m.Reason)}), nil)
+		// A restart must know whose the sessions and the next COUNTs may be.
+		response := sbi.OK(namf.ContextResponse{Context: a.export(m.Reason)})
+		u.store(func(err error) {
+			if err == nil {
+				reply(response, nil)
+				return
+			}
+			if reply(sbi.Response{}, u.notStored("the offer", err)); u.offer == o {
+				u.stay("declined", "its context could not be offered")
+			}
+		})
 	})
+}
+
+func (u *UE) awaitOutcome() {
+	u.offer.awaited.Start(u.box, u.amf.config.AMF.Timers.ContextTransfer, func() { u.stay("timeout", "the new AMF has not said that it took the UE") })
 }
 
 // verifyRegistration reports whether a PDU is a Registration Request of this UE's.
@@ -131,6 +145,7 @@ func (u *access) export(reason namf.ContextReason) namf.UEContext {
 			if reason != namf.Validated {
 				a.Security.Export(&c, &m)
 				a.Security.NAS.Downlink += countMargin
+				a.counts.skipped += countMargin
 			}
 			c.Accesses = append(c.Accesses, m)
 		}

@@ -1,7 +1,6 @@
 package ue
 
 import (
-	"context"
 	"fmt"
 	"net/http"
 	"slices"
@@ -11,7 +10,6 @@ import (
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/journal"
-	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/sbi"
 )
@@ -52,7 +50,8 @@ func (u *UE) reportLocationOnce(s *eventSubscription) {
 }
 
 func (u *UE) reportPeriodically(s *eventSubscription) {
-	s.period.Start(u.box, time.Duration(s.Options.Period)*time.Second, func() {
+	period := time.Duration(s.Options.Period) * time.Second
+	s.period.Start(u.box, period-max(0, time.Since(s.since))%period, func() {
 		u.reportPeriodically(s)
 		if s.line.Len() < maxNotifications {
 			u.report(s, func(*watch, string) bool { return true })
@@ -81,10 +80,7 @@ func (u *UE) report(s *eventSubscription, due func(w *watch, state string) bool)
 
 // post sends a notification behind the subscription's earlier ones.
 func (u *UE) post(s *eventSubscription, callback api.URI, n namf.Notification) {
-	client := u.amf.client
-	mailbox.Send(u.box, &s.line, func(ctx context.Context) (api.None, error) {
-		return api.None{}, api.Notify(ctx, client, callback, n)
-	}, func(_ api.None, err error) {
+	u.sendNotice(newNotice(callback, s.ID, n), &s.line, func(err error) {
 		if sbi.ProblemOf(err).Status == http.StatusNotFound {
 			u.endSubscription(s)
 		} else if err != nil {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/reveille5g/reveille/amf/internal/policy"
+	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/ngap"
@@ -31,7 +32,8 @@ var errNoSubscription = sbi.Errorf(http.StatusNotFound, sbi.SubscriptionNotFound
 type eventSubscription struct {
 	ID string
 	namf.EventSubscription
-	watches        []*watch // those of Events that can still report
+	watches        []*watch  // those of Events that can still report
+	since          time.Time // its periods count from then
 	line           mailbox.Line
 	expiry, period mailbox.Timer
 	inherited      bool // from the old AMF
@@ -40,6 +42,7 @@ type eventSubscription struct {
 // watch is one subscribed event.
 type watch struct {
 	namf.Event
+	index int                     // in the subscription's Events
 	areas []policy.AreaOfInterest // of Areas, in order
 	left  int                     // reports; zero is no limit
 	last  string                  // the state at the last look
@@ -64,12 +67,12 @@ func (w *watch) forDownlinkTraffic() bool {
 }
 
 // subscribe is Namf_EventExposure_Subscribe: TS 23.502 4.2.5.2 steps 1c to 4.
-func (u *UE) subscribe(m namf.EventSubscription) (sbi.Response, error) {
+func (u *UE) subscribe(m namf.EventSubscription) (_ sbi.Response, undo func(), _ error) {
 	if u.retired || !u.onEither((*access).present) {
-		return sbi.Response{}, u.notRegistered()
+		return sbi.Response{}, nil, u.notRegistered()
 	}
 	if u.departing() { // it would not follow the UE
-		return sbi.Response{}, sbi.Errorf(http.StatusServiceUnavailable, namf.RegistrationOngoing, "the UE is moving to another AMF")
+		return sbi.Response{}, nil, sbi.Errorf(http.StatusServiceUnavailable, namf.RegistrationOngoing, "the UE is moving to another AMF")
 	}
 	for _, s := range u.Events {
 		if s.inherited && s.Callback == m.Callback && s.Correlation == m.Correlation && slices.EqualFunc(s.Events, m.Events, sameEvent) {
@@ -77,19 +80,27 @@ func (u *UE) subscribe(m namf.EventSubscription) (sbi.Response, error) {
 		}
 	}
 	if len(u.Events) >= maxEventSubscriptions {
-		return sbi.Response{}, sbi.Errorf(http.StatusInternalServerError, sbi.InsufficientResources, "the UE has %d subscriptions", maxEventSubscriptions)
+		return sbi.Response{}, nil, sbi.Errorf(http.StatusInternalServerError, sbi.InsufficientResources, "the UE has %d subscriptions", maxEventSubscriptions)
 	}
 	s := u.newEventSubscription()
 	reports, err := u.configure(s, m)
 	if err != nil {
-		return sbi.Response{}, err
+		return sbi.Response{}, nil, err
 	}
 	u.Events = append(u.Events, s)
 	u.amf.metrics.subscriptions.Inc()
+	u.holdReports(s)
 	u.reportLocationOnce(s)
 	u.subscriptionsChanged()
-	uri := u.amf.eventURI(s)
-	return sbi.Created(uri, namf.CreatedSubscription{Subscription: m, URI: uri, Reports: reports}), nil
+	uri := u.eventURI(s)
+	return sbi.Created(uri, namf.CreatedSubscription{Subscription: m, URI: uri, Reports: reports}), func() { u.endSubscription(s) }, nil
+}
+
+// holdReports keeps a new subscription's reports from overtaking its answer, which waits for the store.
+func (u *UE) holdReports(s *eventSubscription) {
+	stored := make(chan struct{})
+	u.box.Force(func() { u.store(func(error) { close(stored) }) })
+	mailbox.Send(u.box, &s.line, untilClosed(stored), func(api.None, error) {})
 }
 
 func sameEvent(a, b namf.Event) bool {
@@ -100,8 +111,8 @@ func (u *UE) newEventSubscription() *eventSubscription {
 	return &eventSubscription{ID: fmt.Sprintf("%s.%d", u.SUPI, u.amf.serial.Add(1))}
 }
 
-func (r *Registry) eventURI(s *eventSubscription) string {
-	return r.config.AMF.APIRoot() + namf.EventExposure.Path() + "/subscriptions/" + s.ID
+func (u *UE) eventURI(s *eventSubscription) string {
+	return u.share.root + namf.EventExposure.Path() + "/subscriptions/" + s.ID
 }
 
 // configure gives a subscription its content, and returns the immediate reports.
@@ -124,9 +135,10 @@ func (u *UE) configure(s *eventSubscription, m namf.EventSubscription) (reports 
 		if watches[i], err = u.newWatch(e, mode, m.NFType); err != nil {
 			return nil, err
 		}
+		watches[i].index = i
 	}
 
-	s.EventSubscription, s.watches = m, watches
+	s.EventSubscription, s.watches, s.since = m, watches, time.Now()
 	for _, w := range watches {
 		report, state, worthTelling := u.observe(s, w)
 		if w.last = state; w.forDownlinkTraffic() && u.connectedAnywhere() {
@@ -136,14 +148,25 @@ func (u *UE) configure(s *eventSubscription, m namf.EventSubscription) (reports 
 			reports = append(reports, s.spend(w, report))
 		}
 	}
+	u.superviseEvents(s)
+	return reports, nil
+}
+
+// superviseEvents starts a subscription's timers.
+func (u *UE) superviseEvents(s *eventSubscription) {
 	s.expiry.Stop()
-	if !mode.Expiry.IsZero() {
+	s.period.Stop()
+	switch mode := s.Options; {
+	case mode == nil:
+		return
+	case !mode.Expiry.IsZero() && !mode.Expiry.After(time.Now()): // while the AMF was away
+		s.watches = nil
+	case !mode.Expiry.IsZero():
 		s.expiry.Start(u.box, time.Until(mode.Expiry), func() { u.endSubscription(s) })
 	}
-	if s.period.Stop(); mode.Trigger == namf.Periodic {
+	if s.Options.Trigger == namf.Periodic {
 		u.reportPeriodically(s)
 	}
-	return reports, nil
 }
 
 func (u *UE) newWatch(e namf.Event, mode namf.EventMode, consumer string) (*watch, error) {
@@ -209,25 +232,33 @@ func (u *UE) eventSubscription(id string) *eventSubscription {
 
 // modifySubscription changes a subscription's events or its expiry, whole or not
 // at all. Its counts of reports start again.
-func (u *UE) modifySubscription(id string, changes []namf.SubscriptionChange) (sbi.Response, error) {
+func (u *UE) modifySubscription(id string, changes []namf.SubscriptionChange) (_ sbi.Response, undo func(), _ error) {
 	s := u.eventSubscription(id)
 	if s == nil {
-		return sbi.Response{}, errNoSubscription
+		return sbi.Response{}, nil, errNoSubscription
 	}
 	m := s.EventSubscription
 	m.Events = slices.Clone(m.Events)
 	for _, c := range changes {
 		if !applyChange(&m, c) {
-			return sbi.Response{}, sbi.Errorf(http.StatusForbidden, sbi.ModificationNotAllowed, "cannot %.20s %.60q with this value", c.Op, c.Path)
+			return sbi.Response{}, nil, sbi.Errorf(http.StatusForbidden, sbi.ModificationNotAllowed, "cannot %.20s %.60q with this value", c.Op, c.Path)
+		}
+	}
+	before, watches := s.EventSubscription, s.watches
+	undo = func() {
+		if u.eventSubscription(id) == s {
+			s.EventSubscription, s.watches = before, watches
+			u.superviseEvents(s)
+			u.subscriptionsChanged()
 		}
 	}
 	reports, err := u.configure(s, m)
 	if err != nil {
-		return sbi.Response{}, err
+		return sbi.Response{}, nil, err
 	}
 	u.reportLocationOnce(s)
 	u.subscriptionsChanged()
-	return sbi.OK(namf.UpdatedSubscription{Subscription: m, Reports: reports}), nil
+	return sbi.OK(namf.UpdatedSubscription{Subscription: m, Reports: reports}), undo, nil
 }
 
 func applyChange(m *namf.EventSubscription, c namf.SubscriptionChange) bool {
@@ -258,13 +289,13 @@ func applyChange(m *namf.EventSubscription, c namf.SubscriptionChange) bool {
 }
 
 // unsubscribe is Namf_EventExposure_Unsubscribe.
-func (u *UE) unsubscribe(id string) (sbi.Response, error) {
+func (u *UE) unsubscribe(id string) error {
 	s := u.eventSubscription(id)
 	if s == nil {
-		return sbi.Response{}, errNoSubscription
+		return errNoSubscription
 	}
 	u.endSubscription(s)
-	return sbi.NoContent(), nil
+	return nil
 }
 
 func (u *UE) endSubscription(s *eventSubscription) {

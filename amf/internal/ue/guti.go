@@ -8,15 +8,24 @@ import (
 // and both are paged, until it shows which it has (TS 24.501 5.4.4.6).
 
 func (u *UE) guti(tmsi identity.TMSI) identity.GUTI {
-	return identity.GUTI{GUAMI: u.amf.config.GUAMI(), TMSI: tmsi}
+	return identity.GUTI{GUAMI: u.share.guami, TMSI: tmsi}
 }
 
 // offerGUTI returns a new 5G-GUTI, or the one that is still unconfirmed.
 func (u *access) offerGUTI() *identity.GUTI {
 	if u.OldTMSI == 0 && !u.offeredElsewhere() {
-		u.OldTMSI, u.TMSI = u.TMSI, u.amf.allocateTMSI(u.UE)
+		u.OldTMSI, u.TMSI = u.TMSI, u.allocateTMSI()
+		u.unstoredTMSI = u.TMSI
 	}
 	return new(u.guti(u.TMSI))
+}
+
+// takeBackGUTI goes back to the old 5G-GUTI, if the new one could not be stored and so was never sent.
+func (u *UE) takeBackGUTI() {
+	if u.TMSI != 0 && u.TMSI == u.unstoredTMSI {
+		u.freeTMSI(&u.TMSI)
+		u.TMSI, u.OldTMSI, u.unstoredTMSI = u.OldTMSI, 0, 0
+	}
 }
 
 // offeredElsewhere reports whether the other access may yet give the UE the newest 5G-GUTI.
@@ -36,12 +45,12 @@ func (u *access) confirmGUTI() {
 		u.formerTMSI, u.OldTMSI = u.OldTMSI, 0
 		u.former.Start(u.box, u.amf.config.AMF.Timers.Retransmission, u.dropFormerTMSI)
 	}
-	u.amf.freeTMSI(&u.OldTMSI)
+	u.freeTMSI(&u.OldTMSI)
 }
 
 func (u *UE) dropFormerTMSI() {
 	u.former.Stop()
-	u.amf.freeTMSI(&u.formerTMSI)
+	u.freeTMSI(&u.formerTMSI)
 }
 
 // answersTo reports whether a 5G-TMSI is the UE's.
@@ -64,8 +73,8 @@ func (u *access) settleGUTI(used identity.TMSI) (missed bool) {
 }
 
 func (u *UE) forgetGUTI() {
-	u.amf.freeTMSI(&u.TMSI)
-	u.amf.freeTMSI(&u.OldTMSI)
+	u.freeTMSI(&u.TMSI)
+	u.freeTMSI(&u.OldTMSI)
 	u.dropFormerTMSI()
 }
 

@@ -86,7 +86,7 @@ func (u *access) requestHandover(h *handover, setups []ngap.SessionSetup) {
 	l, m := u.link, h.required
 	request := &ngap.HandoverRequest{
 		AMF: h.target.IDs.AMF, Type: m.Type, Cause: m.Cause, Container: m.Container, Sessions: setups,
-		AMBR: u.ambr(), AllowedNSSAI: u.AllowedNSSAI, GUAMI: u.amf.config.GUAMI(), MaskedIMEISV: ngap.MaskIMEISV(u.PEI),
+		AMBR: u.ambr(), AllowedNSSAI: u.AllowedNSSAI, GUAMI: u.share.guami, MaskedIMEISV: ngap.MaskIMEISV(u.PEI),
 		SecurityCapabilities: ngap.SecurityCapabilitiesFromNAS(u.Security.Capability), Security: l.keys.next(u.Security.KAMF),
 		Restrictions: u.mobilityRestrictions(), CoverageRestricted: u.coverageRestriction() == nas.CoverageRestricted, UPCIoT: u.CIoT.UserPlane,
 	}

@@ -23,6 +23,7 @@ type link struct {
 	parting   bool // the UE has asked to be released
 	announced bool // others have been told that the UE is here
 	paged     bool
+	spoken    bool // the UE has been sent a NAS message
 	inherited bool // the UE came with its context from another AMF
 	// forService says that the UE came for more than registration, which starts its Service Gap.
 	forService bool
@@ -66,6 +67,7 @@ type link struct {
 	configure  mailbox.Timer // T3555
 	commands   completions
 	command    *nas.ConfigurationUpdateCommand
+	storing    bool          // the command waits for its 5G-GUTI to be stored
 	dismissed  bool          // the UE has been sent a Deregistration Request
 	deregister mailbox.Timer // T3522
 	guard      mailbox.Timer // for the RAN's responses
@@ -102,7 +104,7 @@ func (l *link) stop() {
 // ready reports whether the network may start signalling with the UE now.
 func (u *access) ready() bool {
 	l := u.link
-	return u.reachability() == policy.Connected && l.answer == nil && l.context != contextRequested && !l.dismissed && !l.lost && !l.moving()
+	return u.reachability() == policy.Connected && l.answer == nil && l.context != contextRequested && !l.dismissed && !l.lost && !l.moving() && u.maySend()
 }
 
 func (l *link) moving() bool { return l.handover != nil || l.unsettled.Running() }

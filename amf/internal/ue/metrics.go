@@ -10,7 +10,7 @@ type metrics struct {
 
 	registrations, deregistrations, serviceRequests, discarded, pagings *prometheus.CounterVec
 
-	transfers, reports, pagingAttempts *prometheus.CounterVec
+	transfers, reports, pagingAttempts, unstored *prometheus.CounterVec
 
 	controlPlaneData, controlPlaneDrops *prometheus.CounterVec
 
@@ -40,6 +40,8 @@ func newMetrics(f promauto.Factory) metrics {
 		serviceRequests: counters("service_requests_total", "Service Requests of authenticated UEs, by outcome.", "outcome"),
 		discarded:       counters("nas_discarded_total", "NAS messages not acted on, by reason.", "reason"),
 		pagings:         counters("pagings_total", "Paging procedures, by outcome.", "outcome"),
+
+		unstored: counters("unstored_total", "What was refused or left undone because the store could not be written.", "what"),
 
 		transfers:     counters("transfers_total", "N1N2 message transfers, by the cause in their answer.", "cause"),
 		reports:       counters("event_reports_total", "Event reports, by type.", "type"),

@@ -56,29 +56,29 @@ func (u *UE) n1Request(t *namf.Transfer) (*request, error) {
 }
 
 // subscribeN1 is Namf_Communication_N1N2MessageSubscribe.
-func (u *UE) subscribeN1(s *namf.N1Subscription) (sbi.Response, error) {
+func (u *UE) subscribeN1(s *namf.N1Subscription) (_ sbi.Response, undo func(), _ error) {
 	u.N1Subscriptions = slices.DeleteFunc(u.N1Subscriptions, func(old n1Subscription) bool { return old.N1Subscription == *s })
 	switch {
 	case !u.onEither((*access).present):
-		return sbi.Response{}, u.notRegistered()
+		return sbi.Response{}, nil, u.notRegistered()
 	case payloadTypes[s.Class] == 0:
-		return sbi.Response{}, unsupportedClass(s.Class)
+		return sbi.Response{}, nil, unsupportedClass(s.Class)
 	case len(u.N1Subscriptions) >= maxN1Subscriptions:
-		return sbi.Response{}, sbi.Errorf(http.StatusInternalServerError, sbi.InsufficientResources, "the UE has %d subscriptions", maxN1Subscriptions)
+		return sbi.Response{}, nil, sbi.Errorf(http.StatusInternalServerError, sbi.InsufficientResources, "the UE has %d subscriptions", maxN1Subscriptions)
 	}
 	id := strconv.FormatUint(u.amf.serial.Add(1), 10)
 	u.N1Subscriptions = append(u.N1Subscriptions, n1Subscription{id, *s})
-	uri := fmt.Sprintf("%s%s/ue-contexts/%s/n1-n2-messages/subscriptions/%s", u.amf.config.AMF.APIRoot(), namf.Communication.Path(), u.SUPI, id)
-	return sbi.Created(uri, namf.N1Subscribed{ID: id}), nil
+	uri := fmt.Sprintf("%s%s/ue-contexts/%s/n1-n2-messages/subscriptions/%s", u.share.root, namf.Communication.Path(), u.SUPI, id)
+	return sbi.Created(uri, namf.N1Subscribed{ID: id}), func() { _ = u.unsubscribeN1(id) }, nil
 }
 
-func (u *UE) unsubscribeN1(id string) (sbi.Response, error) {
+func (u *UE) unsubscribeN1(id string) error {
 	i := slices.IndexFunc(u.N1Subscriptions, func(s n1Subscription) bool { return s.ID == id })
 	if i < 0 {
-		return sbi.Response{}, errNoSubscription
+		return errNoSubscription
 	}
 	u.N1Subscriptions = slices.Delete(u.N1Subscriptions, i, i+1)
-	return sbi.NoContent(), nil
+	return nil
 }
 
 // notifyN1 is Namf_Communication_N1MessageNotify, to the newest subscriber of

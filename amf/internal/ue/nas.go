@@ -15,6 +15,7 @@ func (u *access) uplinkNAS(pdu []byte) {
 	if !ok {
 		return
 	}
+	u.follows()
 	m, err := u.parse(plain)
 	if err != nil {
 		u.malformed(err)
@@ -139,6 +140,15 @@ func protect(security *nas.SecurityContext, m nas.Message) ([]byte, error) {
 // the order in which they are made. When the NAS COUNT runs out, only a new
 // authentication can go on (TS 24.501 4.4.3.5), so the UE is dropped.
 func (u *access) protect(m nas.Message) []byte {
+	if !u.maySend() { // a request waits for a COUNT, and so only a repeat or a refusal gets here
+		u.amf.journal.Failed(u.SUPI, "TS 33.501 6.4.3.1", nas.Name(m)+" not sent", "the store has yet to reserve more NAS COUNTs")
+		u.reserveCounts()
+		return nil
+	}
+	defer u.reserveCounts()
+	if u.link != nil {
+		u.link.spoken = true
+	}
 	pdu, err := protect(&u.Security.NAS, m)
 	if err != nil {
 		u.amf.journal.Failed(u.SUPI, "", nas.Name(m)+" not sent", err.Error())

@@ -4,7 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/reveille5g/reveille/amf/internal/policy"
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
@@ -96,14 +95,9 @@ func (u *access) notifyOverNon3GPP() (sent bool) {
 
 // pageInstead gives up a Notification over non-3GPP access, if one is out.
 func (u *access) pageInstead() {
-	if p := u.paging; p == nil || !p.notifying {
-		return
-	} else if u.reachability() == policy.Idle {
-		u.startAttempts()
-		return
+	if p := u.paging; p != nil && p.notifying {
+		u.pageAfresh()
 	}
-	u.stopPaging("abandoned") // its window has closed
-	u.attend()
 }
 
 func (u *access) notifiedInVain() {

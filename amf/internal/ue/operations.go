@@ -17,13 +17,9 @@ import (
 
 // What other functions can ask of a UE. Each waits for its event.
 
-func (u *UE) ask(ctx context.Context, event func() (sbi.Response, error)) (sbi.Response, error) {
-	return nf.Ask(ctx, u.box, func(reply mailbox.Reply[sbi.Response]) { reply(event()) })
-}
-
 // Transfer is Namf_Communication_N1N2MessageTransfer.
 func (u *UE) Transfer(ctx context.Context, t *namf.Transfer) (sbi.Response, error) {
-	return u.ask(ctx, func() (sbi.Response, error) { return u.transfer(t) })
+	return nf.Ask(ctx, u.box, func(reply mailbox.Reply[sbi.Response]) { u.transfer(t, reply) })
 }
 
 func (u *UE) notRegistered() error {
@@ -32,12 +28,12 @@ func (u *UE) notRegistered() error {
 
 // SubscribeN1 is Namf_Communication_N1N2MessageSubscribe.
 func (u *UE) SubscribeN1(ctx context.Context, s *namf.N1Subscription) (sbi.Response, error) {
-	return u.ask(ctx, func() (sbi.Response, error) { return u.subscribeN1(s) })
+	return u.askDurably(ctx, "subscription", func() (sbi.Response, func(), error) { return u.subscribeN1(s) })
 }
 
 // UnsubscribeN1 is Namf_Communication_N1N2MessageUnSubscribe.
 func (u *UE) UnsubscribeN1(ctx context.Context, id string) (sbi.Response, error) {
-	return u.ask(ctx, func() (sbi.Response, error) { return u.unsubscribeN1(id) })
+	return u.askDurably(ctx, "end of a subscription", func() (sbi.Response, func(), error) { return sbi.NoContent(), nil, u.unsubscribeN1(id) })
 }
 
 // EnableReachability is Namf_MT_EnableUEReachability.
@@ -52,23 +48,23 @@ func (u *UE) ProvideLocation(ctx context.Context, m *namf.LocationRequest) (sbi.
 
 // Subscribe is Namf_EventExposure_Subscribe.
 func (u *UE) Subscribe(ctx context.Context, s namf.EventSubscription) (sbi.Response, error) {
-	return u.ask(ctx, func() (sbi.Response, error) { return u.subscribe(s) })
+	return u.askDurably(ctx, "subscription", func() (sbi.Response, func(), error) { return u.subscribe(s) })
 }
 
 // ModifySubscription changes an event subscription.
 func (u *UE) ModifySubscription(ctx context.Context, id string, changes []namf.SubscriptionChange) (sbi.Response, error) {
-	return u.ask(ctx, func() (sbi.Response, error) { return u.modifySubscription(id, changes) })
+	return u.askDurably(ctx, "change of a subscription", func() (sbi.Response, func(), error) { return u.modifySubscription(id, changes) })
 }
 
 // Unsubscribe is Namf_EventExposure_Unsubscribe.
 func (u *UE) Unsubscribe(ctx context.Context, id string) (sbi.Response, error) {
-	return u.ask(ctx, func() (sbi.Response, error) { return u.unsubscribe(id) })
+	return u.askDurably(ctx, "end of a subscription", func() (sbi.Response, func(), error) { return sbi.NoContent(), nil, u.unsubscribe(id) })
 }
 
 // SessionStatus is Nsmf_PDUSession_SMContextStatusNotify. A late one, about a
 // session that has been replaced, matches no serial number.
 func (u *UE) SessionStatus(ctx context.Context, serial uint64, n *nsmf.StatusNotification) (sbi.Response, error) {
-	return nf.Tell(ctx, u.box, func() {
+	return u.tellDurably(ctx, "release of a session", func() {
 		for _, s := range slices.Concat(u.Sessions, u.closing) {
 			if s.Serial == serial && n.Info.Status == nsmf.Released {
 				u.amf.journal.Decided(u.SUPI, "4.3.4.2 step 11", s.String()+" released", string(n.Info.Cause))
@@ -83,7 +79,7 @@ func (u *UE) SessionStatus(ctx context.Context, serial uint64, n *nsmf.StatusNot
 // Withdraw is Nudm_UECM_DeregistrationNotification. A late one, about a UE that has
 // come back, names an earlier registration.
 func (u *UE) Withdraw(ctx context.Context, registration uint64, d *nudm.Deregistration) (sbi.Response, error) {
-	return nf.Tell(ctx, u.box, func() {
+	return u.tellDurably(ctx, "deregistration", func() {
 		if a := u.on(d.Access); registration == a.Serial && a.Serial != 0 || d.Reason == nudm.SubscriptionWithdrawn || d.Reason == nudm.ReregistrationRequired {
 			a.withdrawn(d.Reason)
 		}
@@ -98,12 +94,14 @@ func (u *UE) TransferContext(ctx context.Context, tmsi identity.TMSI, m *namf.Co
 
 // UpdateTransfer is Namf_Communication_RegistrationStatusUpdate.
 func (u *UE) UpdateTransfer(ctx context.Context, m *namf.StatusUpdate) (sbi.Response, error) {
-	return u.ask(ctx, func() (sbi.Response, error) { return sbi.OK(namf.StatusUpdated{Complete: u.updateTransfer(m)}), nil })
+	return u.askDurably(ctx, "outcome of a context transfer", func() (sbi.Response, func(), error) {
+		return sbi.OK(namf.StatusUpdated{Complete: u.updateTransfer(m)}), nil, nil
+	})
 }
 
 // SubscriptionChanged is Nudm_SDM_Notification.
 func (u *UE) SubscriptionChanged(ctx context.Context, _ *nudm.Modification) (sbi.Response, error) {
-	return nf.Tell(ctx, u.box, func() {
+	return u.tellDurably(ctx, "change of the subscriber's data", func() {
 		// With several calls waiting, the last has yet to read the data.
 		if u.udm.Len() < maxCalls {
 			u.subscriptionChanged()

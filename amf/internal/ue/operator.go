@@ -32,7 +32,7 @@ func (u *UE) Release(ctx context.Context) (sbi.Response, error) {
 
 // Deregister deregisters the UE for the operator, and may ask it to register again.
 func (u *UE) Deregister(ctx context.Context, again bool) (sbi.Response, error) {
-	return nf.Tell(ctx, u.box, func() {
+	return u.tellDurably(ctx, "deregistration", func() {
 		for a := range u.accesses() {
 			a.orderDeregistration(&nas.DeregistrationRequestToUE{ReregistrationRequired: again}, "the operator asked")
 		}
@@ -148,7 +148,7 @@ func (r *Registry) List(ctx context.Context, prefix string, after identity.SUPI,
 		first, page.Next = first[:limit], first[limit-1].SUPI
 	}
 	for _, u := range first {
-		if d, err := u.Describe(ctx); err == nil {
+		if d, err := u.wanted().Describe(ctx); err == nil {
 			page.UEs = append(page.UEs, d)
 		} else if sbi.ProblemOf(err).Status == http.StatusNotFound {
 			page.Total--
@@ -164,7 +164,7 @@ func (r *Registry) List(ctx context.Context, prefix string, after identity.SUPI,
 func (r *Registry) firstAfter(prefix string, after identity.SUPI, n int) (first []*UE, total int) {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
-	for supi, u := range r.bySUPI {
+	for supi, u := range r.all {
 		if !strings.HasPrefix(string(supi), prefix) {
 			continue
 		}
@@ -176,4 +176,15 @@ func (r *Registry) firstAfter(prefix string, after identity.SUPI, n int) (first 
 		first = first[:min(len(first), n)]
 	}
 	return first, total
+}
+
+// all needs the lock.
+func (r *Registry) all(yield func(identity.SUPI, *UE) bool) {
+	for _, s := range r.shares {
+		for supi, u := range s.bySUPI {
+			if !yield(supi, u) {
+				return
+			}
+		}
+	}
 }

@@ -28,6 +28,8 @@ type paging struct {
 	timer    mailbox.Timer // T3513, or T3565
 	// notifying says that the UE is being told over non-3GPP access, and not yet paged.
 	notifying bool
+	// unsettled says that it began while the RAN nodes were setting up again.
+	unsettled bool
 }
 
 func (u *access) wantsPage(r *request) bool {
@@ -50,9 +52,13 @@ func (u *access) page() {
 			u.paging.Page = u.paging.Merge(r.need.Page)
 		}
 	}
-	if u.paging != nil && !u.notifyOverNon3GPP() {
+	if u.paging == nil {
+		return
+	}
+	if !u.notifyOverNon3GPP() {
 		u.startAttempts()
 	}
+	u.reserveForAnswer()
 }
 
 // repage starts again if the page that is out does not do a later request justice.
@@ -73,6 +79,7 @@ func (u *access) startAttempts() {
 	if p.Strategy != nil {
 		strategy = *p.Strategy
 	}
+	u.awaitNodes()
 	w := policy.Whereabouts{Satellite: u.Satellite, Usable: func(area config.PagingArea) bool { return len(u.amf.n2.Targets(u.scope(area))) > 0 }}
 	l := u.listening()
 	if l.Opens.IsZero() {
@@ -104,24 +111,31 @@ func (u *access) scope(area config.PagingArea) ran.Scope {
 func (u *access) pagingAttempt() {
 	p := u.paging
 	if p.made == len(p.plan) {
-		u.pagingExpired()
+		if !u.pagesOn() {
+			u.pagingExpired()
+		}
 		return
 	}
 	attempt := p.plan[p.made]
 	p.made, u.onTheAir = p.made+1, true
 	p.timer.Start(u.box, attempt.Wait, u.pagingAttempt)
 	u.amf.metrics.pagingAttempts.WithLabelValues(p.strategy, string(attempt.Area)).Inc()
-	m, scope := u.pagingMessage(), u.scope(attempt.Area)
+	scope := u.scope(attempt.Area)
 	targets := u.amf.n2.Targets(scope)
-	u.amf.journal.Sent(u.SUPI, targets.Party(), "4.2.3.3 step 4b", "Paging", p.describe(&m, attempt.Area, len(targets)))
+	u.sendPaging(targets, attempt.Area)
+	if len(targets) == 0 {
+		u.amf.journal.Failed(u.SUPI, "4.2.3.3 step 4b", "Paging went nowhere", fmt.Sprintf("no RAN node serves %v", scope.TAIs))
+	}
+}
+
+func (u *access) sendPaging(targets ran.Targets, area config.PagingArea) {
+	m := u.pagingMessage()
+	u.amf.journal.Sent(u.SUPI, targets.Party(), "4.2.3.3 step 4b", "Paging", u.paging.describe(&m, area, len(targets)))
 	for _, tmsi := range []identity.TMSI{u.OldTMSI, u.TMSI} {
 		if tmsi != 0 {
 			m.STMSI = u.guti(tmsi).STMSI()
 			targets.Page(m)
 		}
-	}
-	if len(targets) == 0 {
-		u.amf.journal.Failed(u.SUPI, "4.2.3.3 step 4b", "Paging went nowhere", fmt.Sprintf("no RAN node serves %v", scope.TAIs))
 	}
 }
 
@@ -203,6 +217,9 @@ func (u *access) pagingAnswered() bool {
 func (u *access) stopPaging(outcome string) {
 	if u.paging != nil {
 		u.paging.timer.Stop()
+		if u.paging.unsettled {
+			u.amf.unsettled.Delete(u)
+		}
 		u.paging = nil
 		u.amf.paging.Add(-1)
 		u.amf.metrics.pagings.WithLabelValues(outcome).Inc()

@@ -68,7 +68,7 @@ func (u *access) contextSetupRequest(pdu []byte, sessions []ngap.SessionSetup) *
 	assistance, reports := u.takeAssistance()
 	u.link.ambr = u.ambr()
 	return &ngap.InitialContextSetupRequest{
-		UEIDs: u.link.IDs, GUAMI: u.amf.config.GUAMI(), AllowedNSSAI: u.AllowedNSSAI, AMBR: u.ambr(),
+		UEIDs: u.link.IDs, GUAMI: u.share.guami, AllowedNSSAI: u.AllowedNSSAI, AMBR: u.ambr(),
 		SecurityCapabilities: ngap.SecurityCapabilitiesFromNAS(u.Security.Capability),
 		SecurityKey:          u.link.keys.first(u.Security.KAMF, u.Type),
 		RadioCapability:      u.RadioCapability, RadioCapabilityForPaging: u.PagingCapability,

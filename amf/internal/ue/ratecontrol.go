@@ -10,6 +10,7 @@ import (
 	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/journal"
+	"github.com/reveille5g/reveille/internal/keep"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/identity"
 )
@@ -100,56 +101,95 @@ func (u *UE) awaitRateStatus(s *session) {
 		}
 		answered := make(chan struct{})
 		callSMF(u, other.ID, mailbox.Nothing, func(api.None, error) { close(answered) })
-		callSMF(u, s.ID, func(ctx context.Context) (api.None, error) {
-			select {
-			case <-answered:
-			case <-ctx.Done():
-			}
-			return api.None{}, nil
-		}, func(api.None, error) {})
+		callSMF(u, s.ID, untilClosed(answered), func(api.None, error) {})
+	}
+}
+
+// untilClosed is a call that holds up its line.
+func untilClosed(c <-chan struct{}) func(context.Context) (api.None, error) {
+	return func(ctx context.Context) (api.None, error) {
+		select {
+		case <-c:
+		case <-ctx.Done():
+		}
+		return api.None{}, nil
 	}
 }
 
 // awayRates is all that is kept of a deregistered UE. One that switches off after
 // each report would otherwise never meet its limit.
 type awayRates struct {
+	amf      *Registry
+	share    *share
+	kept     *keep.Record
+	supi     identity.SUPI
 	statuses []rateStatus
-	expiry   *time.Timer
+	expiry   mailbox.Timer
 }
 
-// leaveRates keeps a UE's statuses until the last has run out. It needs the lock.
-func (r *Registry) leaveRates(supi identity.SUPI, statuses []rateStatus) {
-	var left time.Duration
+// newAway takes a record over.
+func (r *Registry) newAway(s *share, supi identity.SUPI, kept *keep.Record, statuses []rateStatus) *awayRates {
+	a := &awayRates{amf: r, share: s, kept: kept, supi: supi, statuses: statuses}
+	kept.Own(a)
+	r.metrics.away.Inc()
+	return a
+}
+
+// Stored implements keep.Owner.
+func (a *awayRates) Stored() any {
+	return &storedUE{SUPI: a.supi, Rates: each(a.statuses, rateStatus.snapshot)}
+}
+
+func validFor(statuses []rateStatus) (left time.Duration) {
 	for _, s := range statuses {
 		left = max(left, time.Until(s.Validity))
 	}
-	if left == 0 {
-		return
-	}
-	if len(r.away) >= r.config.AMF.MaxUEs {
-		r.journal.Failed(supi, "TS 23.501 5.31.14.3", "rate control status not kept", "amf.max_ues deregistered UEs have one")
-		return
-	}
-	kept := &awayRates{statuses: statuses}
-	kept.expiry = time.AfterFunc(left, func() {
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		if r.away[supi] == kept {
-			r.takeRates(supi)
-		}
-	})
-	r.away[supi] = kept
-	r.metrics.away.Inc()
+	return left
 }
 
-// takeRates removes and returns what leaveRates has kept. It needs the lock.
-func (r *Registry) takeRates(supi identity.SUPI) []rateStatus {
-	kept := r.away[supi]
-	if kept == nil {
-		return nil
+func (a *awayRates) awaitExpiry() {
+	a.expiry.Start(a.kept.Box, validFor(a.statuses), func() {
+		a.amf.mu.Lock()
+		defer a.amf.mu.Unlock()
+		if a.share.away[a.supi] == a {
+			delete(a.share.away, a.supi)
+			a.amf.metrics.away.Dec()
+			a.kept.Remove()
+		}
+	})
+}
+
+// leaveRates keeps a UE's statuses until the last has run out, and reports whether there are any. It needs the lock.
+func (u *UE) leaveRates() bool {
+	if validFor(u.Rates) == 0 {
+		return false
 	}
-	kept.expiry.Stop()
-	delete(r.away, supi)
-	r.metrics.away.Dec()
-	return kept.statuses
+	if len(u.share.away) >= u.amf.config.AMF.MaxUEs {
+		u.amf.journal.Failed(u.SUPI, "TS 23.501 5.31.14.3", "rate control status not kept", "amf.max_ues deregistered UEs have one")
+		return false
+	}
+	a := u.amf.newAway(u.share, u.SUPI, u.kept, u.Rates)
+	u.share.away[u.SUPI] = a
+	a.awaitExpiry()
+	return true
+}
+
+// returning makes a UE with what leaveRates has kept of it, in the share that has that. It needs the lock.
+func (r *Registry) returning(own *share, supi identity.SUPI) *UE {
+	for _, s := range r.shares {
+		if a := s.away[supi]; a != nil {
+			delete(s.away, supi)
+			r.metrics.away.Dec()
+			u := r.newUE(s, supi, a.kept)
+			u.Rates = slices.Clone(a.statuses)
+			u.box.Force(func() {
+				a.expiry.Stop()
+				u.kept.Own(u)
+			})
+			return u
+		}
+	}
+	u := r.newUE(own, supi, own.NewRecord(string(supi)))
+	u.kept.Own(u)
+	return u
 }

@@ -22,6 +22,8 @@ type request struct {
 	need    policy.Need
 	deliver func(via *access) // runs while the UE is ready there
 	fail    func(namf.TransferCause)
+	// transfer is set if it is one. Such a request is stored with the UE.
+	transfer *acceptedTransfer
 	// session is set if the request concerns one, and fails when that is released.
 	session *session
 	// eitherAccess is set if it may go over any access, and refusedOn once one has given it back.

@@ -20,7 +20,7 @@ func (u *access) reachability() policy.Reachability {
 		return policy.Connected
 	case !u.isCellular():
 		return policy.Offline
-	case u.Silent:
+	case u.Silent && !u.maybeHeard:
 		return policy.Silent
 	case !u.listening().At(time.Now()):
 		return policy.Asleep
@@ -53,20 +53,39 @@ func (u *access) nonAllowed() bool {
 func (u *access) superviseIdle() {
 	timers := u.amf.config.AMF.Timers
 	if !u.isCellular() { // it has no periodic registration (TS 24.501 5.3.7)
-		u.idle.Start(u.box, timers.Non3GPPDeregistration+timers.MobileReachableMargin, func() {
+		u.idleUntil(u.respite(u.IdleSince.Add(timers.Non3GPPDeregistration+timers.MobileReachableMargin)), func() {
 			u.deregister(byTimer, "the non-3GPP implicit deregistration timer expired")
 		})
 		return
 	}
-	u.idle.Start(u.box, time.Until(u.sleeper().NextRegistration())+timers.MobileReachableMargin, func() {
+	due := u.sleeper().NextRegistration().Add(timers.MobileReachableMargin)
+	if u.Silent {
+		u.superviseSilent(u.respite(due.Add(timers.ImplicitDeregistration)))
+		return
+	}
+	u.idleUntil(u.respite(due), func() {
 		u.Silent = true
-		u.amf.journal.Decided(u.SUPI, "TS 23.501 5.4.1.1", "no longer paged", "the UE has missed its periodic registration")
-		u.idle.Start(u.box, timers.ImplicitDeregistration, func() {
-			u.deregister(byTimer, "the implicit deregistration timer expired")
-		})
+		u.superviseSilent(time.Now().Add(timers.ImplicitDeregistration))
 		u.attend()
 	})
 }
+
+// superviseSilent stops paging the UE, and deregisters it at a time. Both wait for as
+// long as a contact that the store has missed could explain the silence.
+func (u *access) superviseSilent(ends time.Time) {
+	explained := u.share.adopted.Add(u.PowerSaving.T3512 + u.amf.config.AMF.Timers.MobileReachableMargin)
+	if u.maybeHeard = u.maybeHeard && time.Now().Before(explained); u.maybeHeard {
+		u.idleUntil(explained, func() {
+			u.superviseSilent(ends)
+			u.attend()
+		})
+		return
+	}
+	u.amf.journal.Decided(u.SUPI, "TS 23.501 5.4.1.1", "no longer paged", "the UE has missed its periodic registration")
+	u.idleUntil(ends, func() { u.deregister(byTimer, "the implicit deregistration timer expired") })
+}
+
+func (u *access) idleUntil(t time.Time, expired func()) { u.idle.Start(u.box, time.Until(t), expired) }
 
 // attend does what an idle UE's state calls for now, and comes back when the UE
 // next starts or stops listening. A UE that nobody waits for costs no such timer.
@@ -76,7 +95,7 @@ func (u *access) attend() {
 	u.page()
 	u.sleep.Stop()
 	awaited := u.tellOfSleep() || len(u.Events) > 0 || slices.ContainsFunc(u.pending, u.wantsPage)
-	if u.link != nil || !u.Registered || !u.isCellular() || u.Silent || !awaited {
+	if u.link != nil || !u.Registered || !u.isCellular() || u.Silent && !u.maybeHeard || !awaited {
 		return
 	}
 	switch l := u.listening(); {

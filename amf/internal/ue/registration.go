@@ -127,12 +127,47 @@ func (u *access) admitToSlices(m *nas.RegistrationRequest) {
 		return
 	}
 	u.negotiateSMS(m, func() {
-		u.activate(m.UplinkDataStatus, m.AllowedSessions, func(result reactivation) {
-			u.forgetChange() // the accept has it all
-			accept := u.registrationAccept(m, nssai)
-			accept.ReactivationResult, accept.ReactivationErrors, accept.RestrictionDecision = result.failed, result.causes, decision
-			u.acceptRegistration(m, accept, result.setups)
+		a := u.link.answer
+		u.activate(m.UplinkDataStatus, m.AllowedSessions, func(reactivation) {
+			u.storeRegistration(m, a, func(guti *identity.GUTI) {
+				result, accept := u.reactivation(a), u.registrationAccept(m, nssai, guti)
+				accept.ReactivationResult, accept.ReactivationErrors, accept.RestrictionDecision = result.failed, result.causes, decision
+				u.acceptRegistration(m, accept, result.setups)
+			})
 		})
+	})
+}
+
+// storeRegistration enters RM-REGISTERED, and has the answer wait once more, until
+// that is stored. If it cannot be, an earlier registration stands with its 5G-GUTI.
+func (u *access) storeRegistration(m *nas.RegistrationRequest, a *answer, accept func(*identity.GUTI)) {
+	l, was := u.link, u.Registered
+	u.setRegistered(true)
+	u.bringNon3GPP()
+	guti := u.offerGUTI()
+	l.answer, a.send = a, nil
+	u.store(func(err error) {
+		if err != nil {
+			u.takeBackGUTI()
+		}
+		switch {
+		case l.answer != a:
+			if u.TMSI == 0 && u.link == nil {
+				u.deregister(byNetwork, "the connection ended in mid-procedure")
+			}
+		case err == nil && guti.TMSI == u.TMSI:
+			a.send = func() {
+				u.forgetChange() // the accept has it all
+				accept(guti)
+			}
+			u.deliverPending()
+		default:
+			u.amf.metrics.unstored.WithLabelValues("registration").Inc()
+			u.refuseRegistration(&nas.RegistrationReject{Cause: nas.MMCongestion}, fmt.Sprintf("the AMF cannot write its store: %v", err))
+			if !was || u.TMSI == 0 || m.Type == nas.InitialRegistration {
+				u.deregister(byNetwork, "its registration was rejected")
+			}
+		}
 	})
 }
 
@@ -159,9 +194,9 @@ func (u *access) selectSlices() policy.NSSAI {
 	network := &u.amf.config.Network
 	var here []identity.SNSSAI
 	switch {
-	case len(u.Area) > 0:
+	case len(u.Area) > 0 && network.Area(u.Area[0]) != nil:
 		here = network.Area(u.Area[0]).Slices
-	case u.Registered: // it has followed a change of AMF, and has yet to say where it is
+	case u.Registered: // it has yet to say where it is, after a change of AMF or of network.areas
 		here = network.Slices
 	default:
 		return policy.NSSAI{}
@@ -178,8 +213,6 @@ func (u *access) allowSlices(nssai policy.NSSAI) {
 // acceptRegistration is step 21, with step 9c if the RAN needs a context.
 func (u *access) acceptRegistration(m *nas.RegistrationRequest, accept *nas.RegistrationAccept, setups []setup) {
 	l := u.link
-	u.setRegistered(true)
-	u.bringNon3GPP()
 	u.amf.metrics.registrations.WithLabelValues(registrationKinds[m.Type]).Inc()
 	u.amf.journal.Decided(u.SUPI, "4.2.2.2.2 step 21", "registered",
 		u.named(fmt.Sprintf("%s registration in %s, with slices %v", registrationKinds[m.Type], u.Location.TAI, u.AllowedNSSAI)))
@@ -220,11 +253,15 @@ func (u *access) registrationComplete() {
 // rejectRegistration ends any earlier registration too, unless the cause leaves
 // the UE free to try again with it.
 func (u *access) rejectRegistration(reject *nas.RegistrationReject, why string) {
+	u.refuseRegistration(reject, why)
+	if reject.Cause != nas.MMNoSuitableCells && reject.T3346 == nil || u.TMSI == 0 {
+		u.deregister(byNetwork, "its registration was rejected")
+	}
+}
+
+func (u *access) refuseRegistration(reject *nas.RegistrationReject, why string) {
 	u.amf.metrics.registrations.WithLabelValues("rejected").Inc()
 	u.amf.journal.Failed(u.SUPI, "4.2.2.2.2 step 21", "Registration Reject", reject.Cause.String()+": "+why)
 	u.sendNAS(reject)
 	u.release(ngap.CauseNormalRelease)
-	if reject.Cause != nas.MMNoSuitableCells && reject.T3346 == nil || u.TMSI == 0 {
-		u.deregister(byNetwork, "its registration was rejected")
-	}
 }

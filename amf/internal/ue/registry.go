@@ -3,8 +3,10 @@ package ue
 import (
 	"crypto/rand"
 	"encoding/binary"
+	"errors"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -14,6 +16,7 @@ import (
 	"github.com/reveille5g/reveille/internal/api/nnrf"
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/journal"
+	"github.com/reveille5g/reveille/internal/keep"
 	"github.com/reveille5g/reveille/internal/nf"
 	"github.com/reveille5g/reveille/pkg/identity"
 )
@@ -31,17 +34,19 @@ type Registry struct {
 	paging  atomic.Int64  // UEs being paged
 	serial  atomic.Uint64 // for URIs that must not be used twice
 
+	keeper *keep.Keeper
+	// unsettled has the registration area of each access that is paged while the RAN nodes set up again.
+	unsettled sync.Map
+
 	mu     sync.RWMutex
-	bySUPI map[identity.SUPI]*UE
-	byTMSI map[identity.TMSI]*UE
-	away   map[identity.SUPI]*awayRates
+	shares map[uint8]*share // those that are served, by AMF Pointer
 }
 
 // NewRegistry returns a registry with no UEs.
-func NewRegistry(in *nf.Instance, c *config.File, n2 *ran.Server, peers *nnrf.Directory, client api.Peer) *Registry {
+func NewRegistry(in *nf.Instance, c *config.File, keeper *keep.Keeper, n2 *ran.Server, peers *nnrf.Directory, client api.Peer) *Registry {
 	r := &Registry{
 		in: in, config: c, journal: in.Journal, metrics: newMetrics(in.Metrics), n2: n2, peers: peers, client: client,
-		bySUPI: map[identity.SUPI]*UE{}, byTMSI: map[identity.TMSI]*UE{}, away: map[identity.SUPI]*awayRates{},
+		keeper: keeper, shares: map[uint8]*share{},
 	}
 	in.Metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "ues_paged", Help: "UEs that are being paged."}, func() float64 { return float64(r.paging.Load()) })
 	r.serial.Store(uint64(random()) << 24) // nor again after a restart
@@ -55,36 +60,73 @@ func (r *Registry) peer(t nnrf.NFType, s api.Service) api.Peer {
 
 // FindGUTI returns the UE that has the 5G-GUTI, or nil.
 func (r *Registry) FindGUTI(guti identity.GUTI) *UE {
-	if guti.GUAMI != r.config.GUAMI() {
+	if !r.inSet(guti.GUAMI) {
 		return nil
 	}
-	return r.findTMSI(guti.TMSI)
+	return r.findSTMSI(guti.STMSI())
+}
+
+// inSet reports whether a GUAMI is of this AMF's set.
+func (r *Registry) inSet(guami identity.GUAMI) bool {
+	guami.AMF.Pointer = r.config.AMF.ID.Pointer
+	return guami == r.config.GUAMI()
+}
+
+func (r *Registry) findSTMSI(id identity.STMSI) *UE {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	if s := r.shares[id.Pointer]; s != nil && id.Set == s.guami.AMF.Set {
+		return s.byTMSI[id.TMSI].wanted()
+	}
+	return nil
 }
 
 // Find returns the UE with the SUPI, or nil.
 func (r *Registry) Find(supi identity.SUPI) *UE {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
-	return r.bySUPI[supi]
+	return r.find(supi).wanted()
 }
 
-func (r *Registry) findTMSI(tmsi identity.TMSI) *UE {
-	r.mu.RLock()
-	defer r.mu.RUnlock()
-	return r.byTMSI[tmsi]
+// find needs the lock. Of two contexts, the earlier is on its way out.
+func (r *Registry) find(supi identity.SUPI) (found *UE) {
+	for _, s := range r.shares {
+		if u := s.bySUPI[supi]; u != nil && (found == nil || u.admitted.Load() > found.admitted.Load()) {
+			found = u
+		}
+	}
+	return found
 }
 
-// obtain finds or makes a UE. It returns nil if the registry is full.
-func (r *Registry) obtain(supi identity.SUPI) *UE {
+var (
+	errFull    = errors.New("amf.max_ues is reached")
+	errNoShare = errors.New("this AMF takes no new UEs while it does not hold its own")
+)
+
+// obtain finds a UE, or makes one in the AMF's own share.
+func (r *Registry) obtain(supi identity.SUPI) (u *UE, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	u := r.bySUPI[supi]
-	if u == nil && len(r.bySUPI) < r.config.AMF.MaxUEs {
-		u = &UE{record: record{SUPI: supi, Rates: r.takeRates(supi)}, amf: r, box: r.in.Mailboxes.New()}
-		u.cellular = access{UE: u, registration: registration{Type: identity.Access3GPP}}
-		r.bySUPI[supi] = u
-		r.metrics.contexts.Inc()
+	own := r.shares[r.config.AMF.ID.Pointer]
+	switch u = r.find(supi).wanted(); {
+	case u != nil:
+	case own == nil:
+		return nil, errNoShare
+	case len(own.bySUPI) >= r.config.AMF.MaxUEs:
+		return nil, errFull
+	default:
+		u = r.returning(own, supi)
 	}
+	u.admitted.Store(int64(instantOf(time.Now())))
+	return u, nil
+}
+
+// newUE needs the lock, once the share is listed.
+func (r *Registry) newUE(s *share, supi identity.SUPI, kept *keep.Record) *UE {
+	u := &UE{record: record{SUPI: supi}, amf: r, share: s, kept: kept, box: kept.Box}
+	u.cellular = access{UE: u, registration: registration{Type: identity.Access3GPP}}
+	s.bySUPI[supi] = u
+	r.metrics.contexts.Inc()
 	return u
 }
 
@@ -92,36 +134,42 @@ func (r *Registry) obtain(supi identity.SUPI) *UE {
 // then a new registration finds it, and so queues behind those calls.
 func (u *UE) retire() {
 	inUse := func(a *access) bool { return a.Registered || a.link != nil }
-	if u.retired || u.onEither(inUse) || u.udm.Len()+u.smsf.Len() > 0 || len(u.smf) > 0 {
+	if u.retired || u.onEither(inUse) || u.udm.Len()+u.smsf.Len() > 0 || len(u.smf)+len(u.closing) > 0 {
 		return
 	}
-	u.endEvents() // of a registration that never came to be
+	if u.endEvents(); len(u.notices) > 0 { // of a registration that never came to be
+		return
+	}
 	u.retired = true
 	r := u.amf
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	delete(r.bySUPI, u.SUPI)
-	r.leaveRates(u.SUPI, u.Rates)
+	delete(u.share.bySUPI, u.SUPI)
+	if !u.leaveRates() {
+		u.kept.Remove()
+	}
 	r.metrics.contexts.Dec()
 }
 
 // allocateTMSI draws an unpredictable 5G-TMSI (TS 33.501 6.12.3).
-func (r *Registry) allocateTMSI(u *UE) identity.TMSI {
-	r.mu.Lock()
-	defer r.mu.Unlock()
+func (u *UE) allocateTMSI() identity.TMSI {
+	u.amf.mu.Lock()
+	defer u.amf.mu.Unlock()
 	for {
 		// All ones means "no TMSI" to a USIM (TS 23.003 2.4).
-		if tmsi := identity.TMSI(random()); tmsi != 0 && ^tmsi != 0 && r.byTMSI[tmsi] == nil {
-			r.byTMSI[tmsi] = u
+		if tmsi := identity.TMSI(random()); tmsi != 0 && ^tmsi != 0 && u.share.byTMSI[tmsi] == nil {
+			u.share.byTMSI[tmsi] = u
 			return tmsi
 		}
 	}
 }
 
-func (r *Registry) freeTMSI(tmsi *identity.TMSI) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	delete(r.byTMSI, *tmsi)
+func (u *UE) freeTMSI(tmsi *identity.TMSI) {
+	u.amf.mu.Lock()
+	defer u.amf.mu.Unlock()
+	if u.share.byTMSI[*tmsi] == u {
+		delete(u.share.byTMSI, *tmsi)
+	}
 	*tmsi = 0
 }
 

@@ -150,7 +150,7 @@ func (u *access) newAnswer() *answer {
 // An N3IWF must first have its key, to secure its way to the UE (TS 23.502 4.12.2.2 step 10).
 func (u *access) sendAnswer() {
 	l := u.link
-	if l == nil || l.answer == nil || l.answer.send == nil || l.answer.awaited > 0 || l.handover != nil {
+	if l == nil || l.answer == nil || l.answer.send == nil || l.answer.awaited > 0 || l.handover != nil || !u.maySend() {
 		return
 	}
 	switch a := l.answer; {

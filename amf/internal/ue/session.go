@@ -7,6 +7,7 @@ import (
 	"iter"
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/reveille5g/reveille/amf/internal/policy"
 	"github.com/reveille5g/reveille/internal/api"
@@ -59,7 +60,7 @@ type session struct {
 	// freed says that the RAN has let go of the session on this connection. Its SMF
 	// may have heard of a later setup than the one that it meant, and not of this.
 	freed bool
-	// deactivation repeats one that the SMF has not acknowledged.
+	// deactivation repeats one, or a release, that the SMF has not acknowledged.
 	deactivation mailbox.Timer
 	// request is the UE's establishment request, while a repeat of it may be on its way.
 	request []byte
@@ -69,6 +70,24 @@ type session struct {
 	behind bool
 	// exceptionOwed says that the SMF has yet to be told the MO Exception Data Counter.
 	exceptionOwed bool
+	// fresh says that the store has yet to have it, and early is the transfers that wait for that.
+	fresh bool
+	early []func()
+	// doubtful says that its SMF may have a tunnel from before a restart, and stranded that the store said so.
+	doubtful, stranded bool
+	releasedFor        nsmf.Cause // once it is closing
+}
+
+// settled notes that the SMF has no tunnel that the AMF does not know of.
+func (s *session) settled() { s.doubtful, s.stranded = false, false }
+
+// takeEarly goes on with the transfers that have waited for the session to be stored.
+func (s *session) takeEarly() {
+	early := s.early
+	s.fresh, s.early = false, nil
+	for _, transfer := range early {
+		transfer()
+	}
 }
 
 // userPlane is the state of a session's resources in the RAN.
@@ -94,6 +113,7 @@ func (s *session) down() {
 // activated notes that the RAN has the session. The setup response is nil after a handover.
 func (s *session) activated(setupResponse []byte) {
 	s.up, s.tunnel = active, setupResponse
+	s.settled()
 	s.crossed, s.suspended, s.moving, s.mayHaveMoved = false, false, false, false
 }
 
@@ -190,8 +210,7 @@ func (u *UE) updateSMF(s *session, update nsmf.Update, then func(nsmf.Updated, e
 	via := u.on(cmp.Or(update.Access, s.Access))
 	update.Location, update.InLADN, update.Exception = via.agedLocation(), via.inLADN(s.DNN), u.takeException(s)
 	if s.postponed = false; s.inherited {
-		r := u.amf
-		update.AMF, update.GUAMI, update.ServingNetwork, update.StatusURI = r.peers.ID(), r.config.GUAMI(), r.config.Network.PLMN, u.statusURI(s)
+		update.AMF, update.GUAMI, update.ServingNetwork, update.StatusURI = u.share.id, u.share.guami, u.share.guami.PLMN, u.statusURI(s)
 	}
 	smf := u.amf.client
 	if update.N2Type == api.SetupResponse || update.HOState == nsmf.Completed || update.HOState == nsmf.Cancelled {
@@ -245,28 +264,46 @@ func everySession(*session) bool { return true }
 
 // releaseSessions releases sessions with no NAS signalling (TS 23.502 4.3.4.2 step 1c).
 func (u *UE) releaseSessions(cause nsmf.Cause, match func(*session) bool) {
-	smf := api.Persistent(u.amf.client)
 	for _, s := range slices.Clone(u.Sessions) {
-		if !match(s) {
-			continue
+		if match(s) {
+			s.releasedFor = cause
+			u.close(s)
 		}
-		u.amf.journal.Sent(u.SUPI, journal.SMF, "4.3.4.2 step 1c", "Nsmf_PDUSession_ReleaseSMContext", s.String()+": "+string(cause))
-		release := nsmf.Release{Cause: cause, Location: u.on(s.Access).userLocation()}
-		u.dropSession(s)
-		u.closing = append(u.closing, s)
-		callSMF(u, s.ID, func(ctx context.Context) (nsmf.ReleaseResult, error) {
-			if s.URI == "" {
-				return nsmf.ReleaseResult{}, errNoContext
-			}
-			return nsmf.ReleaseSMContext(ctx, smf, s.URI, release)
-		}, func(result nsmf.ReleaseResult, err error) {
-			u.closing = slices.DeleteFunc(u.closing, func(other *session) bool { return other == s })
-			u.keepRate(s.DataNetwork, result.Rate)
-			if err != nil && sbi.ProblemOf(err).Status != http.StatusNotFound {
-				u.amf.journal.Failed(u.SUPI, "4.3.4.2 step 1c", "the SMF did not release "+s.String(), err.Error())
-			}
-		})
 	}
+}
+
+func (u *UE) close(s *session) {
+	u.amf.journal.Sent(u.SUPI, journal.SMF, "4.3.4.2 step 1c", "Nsmf_PDUSession_ReleaseSMContext", s.String()+": "+string(s.releasedFor))
+	u.dropSession(s)
+	u.closing = append(u.closing, s)
+	u.releaseAtSMF(s, firstReleaseRetry)
+}
+
+// An SMF that is away is asked again to release a session, for about a quarter of an hour.
+const firstReleaseRetry, lastReleaseRetry = 2 * time.Second, 10 * time.Minute
+
+func (u *UE) releaseAtSMF(s *session, retry time.Duration) {
+	smf, release := api.Persistent(u.amf.client), nsmf.Release{Cause: s.releasedFor, Location: u.on(s.Access).userLocation()}
+	line := s.ID
+	if retry > firstReleaseRetry {
+		line = 0 // no session has it, and a new one with the ID need not wait
+	}
+	callSMF(u, line, func(ctx context.Context) (nsmf.ReleaseResult, error) {
+		if s.URI == "" {
+			return nsmf.ReleaseResult{}, errNoContext
+		}
+		return nsmf.ReleaseSMContext(ctx, smf, s.URI, release)
+	}, func(result nsmf.ReleaseResult, err error) {
+		if err != nil && sbi.ProblemOf(err).Status != http.StatusNotFound {
+			u.amf.journal.Failed(u.SUPI, "4.3.4.2 step 1c", "the SMF did not release "+s.String(), err.Error())
+			if api.MayPass(err) && retry <= lastReleaseRetry && len(u.closing) <= maxCalls {
+				s.deactivation.Start(u.box, retry, func() { u.releaseAtSMF(s, 2*retry) })
+				return
+			}
+		}
+		u.closing = slices.DeleteFunc(u.closing, func(other *session) bool { return other == s })
+		u.keepRate(s.DataNetwork, result.Rate)
+	})
 }
 
 // dropSession forgets a session, and frees what the RAN still holds for it.
@@ -279,6 +316,7 @@ func (u *UE) dropSession(s *session) {
 	s.deactivation.Stop()
 	s.repeats.Stop()
 	s.claiming.Stop()
+	s.takeEarly() // which find it gone
 	for a := range u.accesses() {
 		a.failWhere(namf.UENotReachableForSession, func(r *request) bool { return r.session == s })
 	}

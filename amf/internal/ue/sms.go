@@ -179,7 +179,7 @@ func callSMSF[T any](u *UE, call func(context.Context) (T, error), then func(T, 
 func (u *UE) smsContext() nsmsf.Context {
 	a := u.main()
 	c := nsmsf.Context{
-		SUPI: u.SUPI, PEI: u.PEI, GPSI: u.gpsi(), AMF: u.amf.peers.ID(), GUAMIs: []identity.GUAMI{u.amf.config.GUAMI()},
+		SUPI: u.SUPI, PEI: u.PEI, GPSI: u.gpsi(), AMF: u.share.id, GUAMIs: []identity.GUAMI{u.share.guami},
 		Access: a.Type, RAT: a.RAT, Location: a.agedLocation(), TimeZone: timeZone,
 	}
 	if other := a.other(); other != nil {

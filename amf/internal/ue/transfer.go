@@ -1,7 +1,6 @@
 package ue
 
 import (
-	"context"
 	"fmt"
 	"math"
 	"net/http"
@@ -9,22 +8,52 @@ import (
 	"time"
 
 	"github.com/reveille5g/reveille/amf/internal/policy"
-	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/journal"
+	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/sbi"
 )
 
-// transfer is Namf_Communication_N1N2MessageTransfer: TS 23.502 4.2.3.3 step 3b.
-func (u *UE) transfer(t *namf.Transfer) (sbi.Response, error) {
-	r, from, err := u.transferRequest(t)
-	if err != nil {
-		return sbi.Response{}, err
+// acceptedTransfer is a transfer that the AMF has taken on.
+type acceptedTransfer struct {
+	*namf.Transfer
+	uri string
+	// asynchronous says that it was accepted for a UE that could not be paged.
+	asynchronous bool
+}
+
+// requesterOf says who a transfer is from.
+func requesterOf(t *namf.Transfer) journal.Party {
+	switch {
+	case t.N1 == nil || t.N1.Class == namf.ClassSM || t.N2 != nil:
+		return journal.SMF
+	case t.N1.Class == namf.ClassSMS:
+		return journal.SMSF
 	}
-	r.need.NotWorthPaging = t.SkipIfIdle
-	r.need.Repeatable = r.session != nil
+	return journal.AF
+}
+
+// transfer is Namf_Communication_N1N2MessageTransfer: TS 23.502 4.2.3.3 step 3b.
+func (u *UE) transfer(t *namf.Transfer, reply mailbox.Reply[sbi.Response]) {
+	r, err := u.transferRequest(t)
+	if err != nil {
+		reply(sbi.Response{}, err)
+		return
+	}
+	if s := r.session; s != nil && s.fresh { // the UE hears of a session only once that is stored
+		if len(s.early) >= maxPending {
+			reply(sbi.Response{}, new(rejections[policy.RejectOverload]))
+		} else {
+			s.early = append(s.early, func() { u.transfer(t, reply) })
+		}
+		return
+	}
+	if r.setup != nil {
+		r.session.settled()
+	}
+	from := requesterOf(t)
 	via := u.route(r)
 	verdict, why := via.judge(r)
 	switch {
@@ -39,55 +68,92 @@ func (u *UE) transfer(t *namf.Transfer) (sbi.Response, error) {
 		policy.Store: namf.WaitingForAsynchronousTransfer, policy.Skip: namf.N1NotTransferred,
 	}[verdict]
 	if !accepted {
-		return sbi.Response{}, via.rejectTransfer(r, from, verdict, why, t.ExtendedBuffering)
+		reply(sbi.Response{}, via.rejectTransfer(r, from, verdict, why, t.ExtendedBuffering))
+		return
 	}
 	u.amf.metrics.transfers.WithLabelValues(string(cause)).Inc()
 	response := sbi.OK(namf.TransferResult{Cause: cause})
-	uri := fmt.Sprintf("%s%s/ue-contexts/%s/n1-n2-messages/%d", u.amf.config.AMF.APIRoot(), namf.Communication.Path(), u.SUPI, u.amf.serial.Add(1))
+	uri := fmt.Sprintf("%s%s/ue-contexts/%s/n1-n2-messages/%d", u.share.root, namf.Communication.Path(), u.SUPI, u.amf.serial.Add(1))
 	if verdict == policy.Attempt || verdict == policy.Store {
 		u.amf.journal.Sent(u.SUPI, from, "4.2.3.3 step 3b", string(cause), why)
 		response.Status, response.Location = http.StatusAccepted, uri
 	}
-	if deliver := r.deliver; verdict == policy.Store && r.session != nil {
-		r.deliver = func(via *access) { // the SMF's timers stand still until it hears of this
-			u.tellSMFOfReturn(r.session)
-			deliver(via)
-		}
+	answer := func() { reply(response, nil) }
+	if !verdict.Accepts() {
+		answer()
+		return
 	}
-	if verdict.Accepts() {
-		notify := t.FailureURI
-		r.fail = func(cause namf.TransferCause) {
-			u.notifyFailure(from, notify, namf.TransferFailure{Cause: cause, URI: uri})
-		}
-		via.reach(r)
+	u.bind(r, &acceptedTransfer{t, uri, verdict == policy.Store}, answer)
+	via.reach(r)
+	// An SMF keeps its data until it has seen the UE reached, and asks again.
+	if verdict != policy.Deliver && r.need.Kind != policy.Data && t.Data == nil {
+		u.answerOnceStored(r, answer, reply)
+	} else {
+		answer()
 	}
-	return response, nil
 }
 
-// transferRequest checks a transfer, and says who it is from.
-func (u *UE) transferRequest(t *namf.Transfer) (*request, journal.Party, error) {
-	if t.N1 != nil && (len(t.N1.Content.Data) == 0 || len(t.N1.Content.Data) > maxPayload) {
-		return nil, "", sbi.Invalid(sbi.MandatoryIEIncorrect, "/n1MessageContainer", "must hold 1 to 65,535 octets")
+// answerOnceStored holds back the 202 of a request that still waits, while the UE is paged.
+// If the store fails, an attempt goes on, and an asynchronous message is refused.
+func (u *UE) answerOnceStored(r *request, answer func(), reply mailbox.Reply[sbi.Response]) {
+	asynchronous := r.transfer.asynchronous
+	u.store(func(err error) {
+		for a := range u.accesses() {
+			if err != nil && asynchronous && a.take(func(other *request) bool { return other == r }) != nil {
+				reply(sbi.Response{}, u.notStored(r.what, err))
+			}
+		}
+		answer()
+	})
+}
+
+// bind makes a request that of an accepted transfer. answer is called before it ends.
+func (u *UE) bind(r *request, t *acceptedTransfer, answer func()) {
+	deliver := r.deliver
+	r.transfer = t
+	r.deliver = func(via *access) {
+		answer()
+		if t.asynchronous && r.session != nil { // the SMF's timers stand still until it hears of this
+			u.tellSMFOfReturn(r.session)
+		}
+		deliver(via)
 	}
-	switch {
-	case t.N1 == nil || t.N1.Class == namf.ClassSM || t.N2 != nil:
-	case t.N1.Class == namf.ClassSMS:
-		r, err := u.smsRequest(t)
-		return r, journal.SMSF, err
+	r.fail = func(cause namf.TransferCause) {
+		answer()
+		u.notifyFailure(t, cause)
+	}
+}
+
+// transferRequest checks a transfer, and makes its request.
+func (u *UE) transferRequest(t *namf.Transfer) (r *request, err error) {
+	switch from := requesterOf(t); {
+	case t.N1 != nil && (len(t.N1.Content.Data) == 0 || len(t.N1.Content.Data) > maxPayload):
+		err = sbi.Invalid(sbi.MandatoryIEIncorrect, "/n1MessageContainer", "must hold 1 to 65,535 octets")
+	case from == journal.SMF:
+		r, err = u.smfRequest(t)
+	case from == journal.SMSF:
+		r, err = u.smsRequest(t)
 	default:
-		r, err := u.n1Request(t)
-		return r, journal.AF, err
+		r, err = u.n1Request(t)
 	}
+	if err == nil {
+		r.need.NotWorthPaging, r.need.Repeatable = t.SkipIfIdle, r.session != nil
+	}
+	return r, err
+}
+
+// smfRequest makes the request for an SMF's transfer.
+func (u *UE) smfRequest(t *namf.Transfer) (*request, error) {
 	id, m, err := sessionMessages(t)
 	if err != nil {
-		return nil, "", err
+		return nil, err
 	}
 	s := u.session(id)
 	if s == nil || s.behind {
-		return nil, "", sbi.Errorf(http.StatusNotFound, sbi.ContextNotFound, "%s has no PDU session %d", u.SUPI, id)
+		return nil, sbi.Errorf(http.StatusNotFound, sbi.ContextNotFound, "%s has no PDU session %d", u.SUPI, id)
 	}
 	if t.Data != nil && !s.ControlPlane || t.N2 != nil && s.ControlPlane {
-		return nil, "", sbi.Errorf(http.StatusForbidden, "UNSPECIFIED", "the data of session %d does not go that way", id)
+		return nil, sbi.Errorf(http.StatusForbidden, "UNSPECIFIED", "the data of session %d does not go that way", id)
 	}
 	var r *request
 	if t.Data != nil {
@@ -117,7 +183,7 @@ func (u *UE) transferRequest(t *namf.Transfer) (*request, journal.Party, error) 
 			}
 		}
 	}
-	return r, journal.SMF, nil
+	return r, nil
 }
 
 // sessionMessages returns the session and content of an SMF's transfer.
@@ -211,18 +277,18 @@ func (u *access) rejectTransfer(r *request, from journal.Party, verdict policy.V
 }
 
 // notifyFailure is step 5, and step 6a.
-func (u *UE) notifyFailure(to journal.Party, target api.URI, failure namf.TransferFailure) {
-	if target == "" {
+func (u *UE) notifyFailure(t *acceptedTransfer, cause namf.TransferCause) {
+	if t.FailureURI == "" {
 		return
 	}
-	r, supi, clause := u.amf, u.SUPI, "4.2.3.3 step 5"
-	if failure.Cause == namf.PagingRejected {
+	clause := "4.2.3.3 step 5"
+	if cause == namf.PagingRejected {
 		clause = "4.2.3.3 step 6a"
 	}
-	r.journal.Sent(supi, to, clause, "N1N2 Transfer Failure Notification", string(failure.Cause))
-	r.in.Mailboxes.Go(func(ctx context.Context) {
-		if err := api.Notify(ctx, r.client, target, failure); err != nil {
-			r.journal.Failed(supi, clause, "the requester was not told of the failure", err.Error())
+	u.amf.journal.Sent(u.SUPI, requesterOf(t.Transfer), clause, "N1N2 Transfer Failure Notification", string(cause))
+	u.sendNotice(newNotice(t.FailureURI, "", namf.TransferFailure{Cause: cause, URI: t.uri}), new(mailbox.Line), func(err error) {
+		if err != nil {
+			u.amf.journal.Failed(u.SUPI, clause, "the requester was not told of the failure", err.Error())
 		}
 	})
 }

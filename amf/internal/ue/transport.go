@@ -82,13 +82,13 @@ func (u *access) establishSession(m *nas.ULNASTransport) {
 	u.releaseSessions(nsmf.DuplicateSessionID, func(s *session) bool { return s.ID == m.Session })
 
 	// The session exists from now on: the SMF's transfer may overtake its reply.
-	s := &session{ID: m.Session, DataNetwork: network, Access: u.Type, request: m.Payload}
+	s := &session{ID: m.Session, DataNetwork: network, Access: u.Type, request: m.Payload, fresh: true}
 	s.ControlPlane = u.inControlPlane(network)
 	s.Awake, s.exceptionOwed = s.ControlPlane, u.Exceptions.Count > 0
 	u.addSession(s)
 	create := nsmf.Create{
 		SUPI: u.SUPI, PEI: u.PEI, GPSI: u.gpsi(), Session: s.ID, DNN: s.DNN, Slice: s.Slice, RequestType: nsmf.InitialRequest, N1: sbi.NAS(m.Payload),
-		AMF: r.peers.ID(), GUAMI: r.config.GUAMI(), ServingNetwork: r.config.Network.PLMN, Access: u.Type,
+		AMF: u.share.id, GUAMI: u.share.guami, ServingNetwork: r.config.Network.PLMN, Access: u.Type,
 		RAT: u.RAT, Location: u.userLocation(), TimeZone: timeZone, InLADN: u.inLADN(s.DNN),
 		StatusURI: u.statusURI(s), Replaces: m.OldSession,
 		ControlPlane: s.ControlPlane, ControlPlaneOnly: s.ControlPlane, InvokeNEF: policy.InvokesNEF(u.Subscription.Selection, network), Rate: u.rate(network),
@@ -104,9 +104,25 @@ func (u *access) establishSession(m *nas.ULNASTransport) {
 	}, func(uri string, err error) {
 		if err == nil {
 			s.URI = uri
+			u.storeSession(s, m)
 		} else if u.has(s) {
 			u.dropSession(s)
 			u.answerUE(m, s, nsmf.Updated{}, err)
+		}
+	})
+}
+
+// storeSession lets the SMF's accept pass once the session is stored.
+func (u *access) storeSession(s *session, m *nas.ULNASTransport) {
+	u.store(func(err error) {
+		if err == nil || !u.has(s) {
+			s.takeEarly()
+			return
+		}
+		u.amf.metrics.unstored.WithLabelValues("session").Inc()
+		u.releaseSessions(nsmf.Unspecified, func(other *session) bool { return other == s })
+		if u.reachability() == policy.Connected {
+			u.sendBack(m, nas.MMPayloadNotForwarded, s.String()+" cannot be stored: "+err.Error())
 		}
 	})
 }

@@ -21,7 +21,7 @@ import (
 const CallbackPath = "/namf-callback/v1/"
 
 func (u *UE) callback(name string) api.URI {
-	return api.URI(u.amf.config.AMF.APIRoot() + CallbackPath + string(u.SUPI) + "/" + name)
+	return api.URI(u.share.root + CallbackPath + string(u.SUPI) + "/" + name)
 }
 
 // callUDM queues a call behind the UE's earlier ones, so that a purge never
@@ -37,7 +37,7 @@ func callUDM[T any](u *UE, call func(context.Context) (T, error), then func(T, e
 func (u *access) registerWithUDM(initial bool, then func(*subscription, error)) {
 	r, supi, over, serial := u.amf, u.SUPI, u.Type, u.amf.serial.Add(1)
 	registration := nudm.AMFRegistration{
-		AMF: r.peers.ID(), DeregistrationURI: u.callback(fmt.Sprintf("dereg-notify/%d", serial)), GUAMI: r.config.GUAMI(),
+		AMF: u.share.id, DeregistrationURI: u.callback(fmt.Sprintf("dereg-notify/%d", serial)), GUAMI: u.share.guami,
 		RAT: u.RAT, PEI: u.PEI, Initial: initial && u.isCellular(),
 		NoEvents: !slices.ContainsFunc(u.Events, func(s *eventSubscription) bool { return s.NFType == string(nnrf.UDM) }),
 	}
@@ -46,7 +46,7 @@ func (u *access) registerWithUDM(initial bool, then func(*subscription, error)) 
 	}
 	u.Serial = serial
 	watch := nudm.Subscription{
-		NF: r.peers.ID(), Callback: u.callback("sdm-notify"), ImplicitUnsubscribe: true,
+		NF: u.share.id, Callback: u.callback("sdm-notify"), ImplicitUnsubscribe: true,
 		Resources: []string{nudm.AMDataSet.Path(supi), nudm.SMFSelectionDataSet.Path(supi), nudm.SMSDataSet.Path(supi)},
 	}
 	var watching string
@@ -115,28 +115,42 @@ func (u *access) leaveUDM(f farewell) {
 	if u.Serial = 0; u.Subscription == nil || !known {
 		return
 	}
-	r, supi, over, uri := u.amf, u.SUPI, u.Type, ""
+	p := &parting{over: u.Type, farewell: f}
 	if !u.onEither(func(a *access) bool { return a.Serial != 0 }) { // step 14e
-		uri, u.Subscription = u.Subscription.URI, nil
+		p.uri, u.Subscription = u.Subscription.URI, nil
 	}
-	callUDM(u.UE, func(ctx context.Context) (api.None, error) {
-		if uri != "" {
-			_, _ = nudm.Unsubscribe(ctx, r.peer(nnrf.UDM, nudm.SDM), uri) // the purge ends it too
+	u.part(p)
+}
+
+// parting is the end of a registration, until the UDM has answered.
+type parting struct {
+	over identity.AccessType
+	farewell
+	uri string // of the subscription to changes, if that ends too
+}
+
+func (u *UE) part(p *parting) {
+	r, supi, guami := u.amf, u.SUPI, u.share.guami
+	u.partings = append(u.partings, p)
+	callUDM(u, func(ctx context.Context) (api.None, error) {
+		if p.uri != "" {
+			_, _ = nudm.Unsubscribe(ctx, r.peer(nnrf.UDM, nudm.SDM), p.uri) // the purge ends it too
 		}
-		if f == noPurge {
+		if p.farewell == noPurge {
 			return api.None{}, nil
 		}
-		return nudm.PurgeAMF(ctx, r.peer(nnrf.UDM, nudm.UECM), supi, over, r.config.GUAMI())
-	}, func(api.None, error) {}) // a stale registration only draws a 404 from this AMF
+		return nudm.PurgeAMF(ctx, api.Persistent(r.peer(nnrf.UDM, nudm.UECM)), supi, p.over, guami)
+	}, func(api.None, error) { u.partings = u.partings[1:] }) // a stale registration only draws a 404 from this AMF
 }
 
 // subscriptionChanged is TS 23.502 4.5.1. It reads the data again.
 func (u *UE) subscriptionChanged() {
 	r, supi := u.amf, u.SUPI
+	u.rereads++
 	callUDM(u, func(ctx context.Context) (*subscription, error) {
 		return r.readSubscription(ctx, supi, "")
 	}, func(s *subscription, err error) {
-		if err != nil {
+		if u.rereads--; err != nil {
 			r.journal.Failed(supi, "4.5.1", "subscription change not applied", err.Error())
 		} else if u.Subscription != nil {
 			u.applySubscription(s)

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 
 	"github.com/reveille5g/reveille/internal/api/nudm"
+	"github.com/reveille5g/reveille/internal/keep"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/identity"
 )
@@ -39,8 +40,13 @@ type subscription struct {
 // UE is the context of one subscriber.
 type UE struct {
 	record
-	amf *Registry
-	box *mailbox.Mailbox
+	amf   *Registry
+	share *share
+	kept  *keep.Record
+	box   *mailbox.Mailbox // that of kept
+	// admitted is when it was last authenticated or taken over, as an instant. The registry reads it.
+	admitted atomic.Int64
+	backlog  *backlog // nil unless it came from the store
 
 	cellular access  // 3GPP access
 	non3GPP  *access // nil until the UE first comes that way
@@ -50,6 +56,8 @@ type UE struct {
 	// formerTMSI still finds the UE for a moment after it has confirmed another.
 	formerTMSI identity.TMSI
 	former     mailbox.Timer
+	// unstoredTMSI is TMSI until the store has that. The UE is told it only then.
+	unstoredTMSI identity.TMSI
 
 	// gone is set while a deregistered UE's last events are reported.
 	gone  bool
@@ -57,6 +65,9 @@ type UE struct {
 
 	// closing is the sessions whose release their SMFs have yet to answer.
 	closing  []*session
+	partings []*parting
+	notices  []*notice
+	rereads  int // of the subscription, that are under way
 	smsRetry mailbox.Timer
 	// smsOwed says that the last activation failed. The calls on the SMSF's line read it.
 	smsOwed atomic.Bool

@@ -10,7 +10,7 @@ import (
 // UEInformation implements ran.Core: TS 23.502 4.24.1 step 1a and 4.24.2 step 5a.
 // Of a UE that is unknown the RAN is told nothing, so that it need not wait.
 func (r *Registry) UEInformation(id identity.STMSI, reply func(ngap.UEInformation)) {
-	u := r.findTMSI(r.ownTMSI(id))
+	u := r.findSTMSI(id)
 	if u == nil {
 		reply(ngap.UEInformation{})
 		return
