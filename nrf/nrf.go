@@ -1,5 +1,5 @@
 // Package nrf is the network repository function (TS 29.510), through which the
-// other functions find each other.
+// other functions find each other and get their access tokens.
 //
 // It keeps nothing on disk. After a restart each function's next heartbeat is
 // refused, and the function registers again.
@@ -13,6 +13,7 @@ import (
 	"github.com/reveille5g/reveille/nrf/internal/discovery"
 	"github.com/reveille5g/reveille/nrf/internal/management"
 	"github.com/reveille5g/reveille/nrf/internal/registry"
+	"github.com/reveille5g/reveille/nrf/internal/token"
 )
 
 // Run serves until ctx ends.
@@ -24,5 +25,8 @@ func Run(ctx context.Context, c Config, e Env) error {
 	instances := registry.New(in, c.NRF.Heartbeat)
 	management.Serve(in, router, client, c.NRF.APIRoot(), instances)
 	discovery.Serve(in, router, c.Network.PLMN, instances)
+	if c.Security.Tokens() {
+		token.Serve(in, router, &c, instances)
+	}
 	return in.Run(ctx)
 }

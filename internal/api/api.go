@@ -9,6 +9,7 @@ import (
 	"context"
 	"encoding/hex"
 	"fmt"
+	"net/http"
 	"net/url"
 
 	"github.com/reveille5g/reveille/pkg/sbi"
@@ -29,6 +30,12 @@ type None = struct{}
 // Call makes a request whose response has no body of interest.
 func Call(ctx context.Context, p Peer, method, uri string, body any) (None, error) {
 	_, err := p.Do(ctx, sbi.Request{Method: method, URI: uri, Body: body})
+	return None{}, err
+}
+
+// NotifyOnce posts a notification to a callback.
+func NotifyOnce(ctx context.Context, client Peer, callback URI, body any) (None, error) {
+	_, err := client.Do(ctx, sbi.Request{Method: http.MethodPost, URI: string(callback), Body: body, Callback: true})
 	return None{}, err
 }
 

@@ -37,7 +37,7 @@ func (p persistent) Do(ctx context.Context, r sbi.Request) (sbi.Response, error)
 
 // Notify posts a notification to a callback, persistently.
 func Notify(ctx context.Context, client Peer, callback URI, body any) error {
-	_, err := Call(ctx, Persistent(client), http.MethodPost, string(callback), body)
+	_, err := NotifyOnce(ctx, Persistent(client), callback, body)
 	return err
 }
 

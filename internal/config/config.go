@@ -21,6 +21,7 @@ type File struct {
 	Data    string // the folder of the stores; empty for the user's state folder
 	Sharing
 	Overload Overload
+	Security Security
 	NRF      NRF
 	UDM      UDM
 	AMF      AMF
@@ -59,13 +60,22 @@ func (h Host) Operations() netip.AddrPort { return netip.AddrPortFrom(h.Address,
 type SBIHost struct {
 	Host
 	SBIPort uint16
+	TLS     bool `yaml:"-"` // as the section security says
 }
 
 // SBI is the address of the service based interface.
 func (h SBIHost) SBI() netip.AddrPort { return netip.AddrPortFrom(h.Address, h.SBIPort) }
 
 // APIRoot is the start of every URI of the service based interface.
-func (h SBIHost) APIRoot() string { return "http://" + h.SBI().String() }
+func (h SBIHost) APIRoot() string { return h.Scheme() + "://" + h.SBI().String() }
+
+// Scheme is that of its URIs.
+func (h SBIHost) Scheme() string {
+	if h.TLS {
+		return "https"
+	}
+	return "http"
+}
 
 func loopback(last byte) Host {
 	return Host{Address: netip.AddrFrom4([4]byte{127, 0, 0, last}), OperationsPort: 9090}
@@ -74,7 +84,7 @@ func loopback(last byte) Host {
 func loopbackSBI(last byte) SBIHost { return SBIHost{Host: loopback(last), SBIPort: 7777} }
 
 // Load reads the file at path, or takes the defaults if path is empty. A
-// relative data folder is relative to the file.
+// relative folder, of data or of certificates, is relative to the file.
 func (f *File) Load(path string) error {
 	if path == "" {
 		return f.Parse("defaults", nil)
@@ -89,6 +99,7 @@ func (f *File) Load(path string) error {
 	if f.Data != "" && !filepath.IsAbs(f.Data) {
 		f.Data = filepath.Join(filepath.Dir(path), f.Data)
 	}
+	f.Security.Beside(path)
 	return nil
 }
 
@@ -97,7 +108,8 @@ func (f *File) Load(path string) error {
 func (f *File) Parse(name string, text []byte) error {
 	*f = File{
 		Network: defaultNetwork(), Log: Log{Format: "text"}, Sharing: defaultSharing(), Overload: defaultOverload(), Management: defaultManagement(),
-		NRF: defaultNRF(), UDM: defaultUDM(), AMF: defaultAMF(), SMF: defaultSMF(), UPF: defaultUPF(), SMSF: defaultSMSF(), NEF: defaultNEF(),
+		Security: DefaultSecurity(""),
+		NRF:      defaultNRF(), UDM: defaultUDM(), AMF: defaultAMF(), SMF: defaultSMF(), UPF: defaultUPF(), SMSF: defaultSMSF(), NEF: defaultNEF(),
 	}
 	return read(name, text, f, func(c place) {
 		c.at("log.format").oneOf(f.Log.Format, "text", "json")
@@ -117,6 +129,7 @@ func (f *File) Parse(name string, text []byte) error {
 		f.NEF.complete(c.at("nef"))
 		f.Applications.complete(c.at("applications"), f)
 		f.Management.complete(c.at("management"))
+		f.completeSecurity(c)
 		f.checkListeners(c)
 		f.checkPatience(c)
 	})

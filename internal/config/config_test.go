@@ -72,7 +72,7 @@ func TestFilesAsEditorsSaveThemReadAlike(t *testing.T) {
 func TestFaultsNameTheLineAndTheFix(t *testing.T) {
 	for text, want := range map[string]string{
 		"amf:\n  sbiPort: 1":                            "f.yaml:2: amf.sbiPort: unknown key: write sbi_port",
-		"\nanf: {}":                                     "f.yaml:2: anf: unknown key: write network, log, data, store, takeover, overload, nrf, udm, amf, smf, upf, smsf, nef, instances, applications, management, functions or peers",
+		"\nanf: {}":                                     "f.yaml:2: anf: unknown key: write network, log, data, store, takeover, overload, security, nrf, udm, amf, smf, upf, smsf, nef, instances, applications, management, functions or peers",
 		"amf:\n  name: a\n  name: b":                    "f.yaml:3: amf.name: also set on line 2",
 		"amf:\n\tname: a":                               "indent with spaces",
 		"amf:\n  name:\u00a0a\n  capacity: 1":           "no-break spaces",

@@ -54,12 +54,10 @@ var servicePath = regexp.MustCompile(`/n[a-z]+-[a-z-]+/v[0-9]`)
 
 // UnmarshalText reads an HTTP URL. Its faults do not repeat the text, which may hold a password.
 func (r *APIRoot) UnmarshalText(text []byte) error {
-	const example = "such as http://192.0.2.10:7777 or http://nrf.example.org"
+	const example = "such as http://192.0.2.10:7777 or https://nrf.example.org"
 	u, err := url.Parse(string(text))
 	switch {
-	case err == nil && u.Scheme == "https":
-		return fmt.Errorf("the functions do not speak TLS: write a URL %s", example)
-	case err != nil || u.Scheme != "http" || u.Hostname() == "" || u.User != nil || strings.ContainsAny(string(text), "?#"):
+	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.User != nil || strings.ContainsAny(string(text), "?#"):
 		return fmt.Errorf("write a URL %s", example)
 	case servicePath.MatchString(u.Path):
 		return fmt.Errorf("leave out the service's name and version: write a URL %s", example)
@@ -70,6 +68,9 @@ func (r *APIRoot) UnmarshalText(text []byte) error {
 	*r = APIRoot(strings.TrimRight(u.String(), "/"))
 	return nil
 }
+
+// TLS reports whether the function is called over TLS.
+func (r APIRoot) TLS() bool { return strings.HasPrefix(string(r), "https:") }
 
 // Runs reports whether the function of that name is one of this core's own.
 func (f *File) Runs(name string) bool {

@@ -37,7 +37,7 @@ func TestFaultsOfPeers(t *testing.T) {
 		"peers: [{type: amf, url: '127.0.0.5:7777'}]":                         "write a URL such as",
 		"peers: [{type: amf, url: 'http://me:hush@amf'}]":                     "write a URL such as",
 		"peers: [{type: amf, url: 'http://amf:77777'}]":                       "a port is 1 to 65535",
-		"peers: [{type: amf, url: 'https://amf'}]":                            "do not speak TLS",
+		"peers: [{type: amf, url: 'https://amf'}]":                            "peers[0].url: https takes a certificate: set security.folder",
 		"peers: [{type: nrf, url: 'http://nrf/nnrf-nfm/v1'}]":                 "leave out the service's name",
 		"peers: [{type: udm, url: 'http://udm/nudm-sdm/v2'}]":                 "leave out the service's name",
 		"peers: [{type: amf, url: 'http://amf', id: amf1}]":                   "which is a UUID",

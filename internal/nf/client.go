@@ -3,6 +3,7 @@ package nf
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"net/http"
 	"net/url"
@@ -26,6 +27,7 @@ const (
 type Client struct {
 	plain   *sbi.Client
 	load    *Load
+	tokens  *tokens            // nil without OAuth2
 	members map[string]*member // by host and port
 }
 
@@ -46,7 +48,7 @@ type unsent struct{ error }
 func (u unsent) Unwrap() error { return u.error }
 
 // newClient takes each set as the hosts and ports of its members.
-func newClient(dial sbi.Dialer, userAgent string, sets [][]string, load *Load) *Client {
+func newClient(dial sbi.Dialer, security sbi.Security, userAgent string, sets [][]string, load *Load) *Client {
 	c := &Client{load: load, members: map[string]*member{}}
 	for _, hosts := range sets {
 		s := new(set)
@@ -55,7 +57,16 @@ func newClient(dial sbi.Dialer, userAgent string, sets [][]string, load *Load) *
 			s.members = append(s.members, c.members[host])
 		}
 	}
-	c.plain = sbi.NewClient(func(ctx context.Context, address string) (net.Conn, error) {
+	if security.Dial != nil {
+		security.Dial = c.watch(security.Dial)
+	}
+	c.plain = sbi.NewSecureClient(c.watch(dial), userAgent, security)
+	return c
+}
+
+// watch bounds the wait for a member of a set, and marks a failure as one before any request.
+func (c *Client) watch(dial sbi.Dialer) sbi.Dialer {
+	return func(ctx context.Context, address string) (net.Conn, error) {
 		if c.members[address] != nil {
 			var cancel context.CancelFunc
 			ctx, cancel = context.WithTimeout(ctx, dialPatience)
@@ -66,8 +77,7 @@ func newClient(dial sbi.Dialer, userAgent string, sets [][]string, load *Load) *
 			return nil, unsent{err}
 		}
 		return conn, nil
-	}, userAgent)
-	return c
+	}
 }
 
 // Close ends the client's connections, and its requests with them.
@@ -80,6 +90,20 @@ func (c *Client) Do(ctx context.Context, r sbi.Request) (response sbi.Response, 
 		return sbi.Response{Status: http.StatusServiceUnavailable}, err
 	}
 	defer done()
+	if c.tokens != nil {
+		response, err = c.tokens.with(ctx, r, c.toSet)
+	} else {
+		response, err = c.toSet(ctx, r)
+	}
+	if sbi.ProblemOf(err).Challenge != "" {
+		// Its status would pass for a verdict on the UE, such as that it is barred.
+		return sbi.Response{}, fmt.Errorf("this function is not authorized: %v", err)
+	}
+	return response, err
+}
+
+// toSet tries the function that is meant, and then those that stand in for it.
+func (c *Client) toSet(ctx context.Context, r sbi.Request) (response sbi.Response, err error) {
 	uri, meant := r.URI, c.memberAt(r.URI)
 	if meant == nil {
 		return c.plain.Do(ctx, r)

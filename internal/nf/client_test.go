@@ -27,7 +27,7 @@ func TestRequestGoesToAnotherMemberOnlyIfNothingWasDone(t *testing.T) {
 		}
 		var served atomic.Int32
 		serve(second, func(http.ResponseWriter, *http.Request) { served.Add(1) })
-		c := newClient(host.Dial, "AMF", [][]string{{first, second}}, new(Load))
+		c := newClient(host.Dial, sbi.Security{}, "AMF", [][]string{{first, second}}, new(Load))
 		t.Cleanup(func() { c.Close(); time.Sleep(time.Minute) })
 		try := func(what, address string, wantError bool, wantServed int32) {
 			t.Helper()

@@ -8,9 +8,11 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+	"time"
 
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/env"
+	"github.com/reveille5g/reveille/internal/pki"
 	"github.com/reveille5g/reveille/internal/privilege"
 	"github.com/reveille5g/reveille/internal/store"
 	"github.com/reveille5g/reveille/internal/version"
@@ -46,8 +48,9 @@ func Command(ctx context.Context, name string, run Run, args []string) int {
 	flags := flag.NewFlagSet(name, flag.ExitOnError)
 	path := flags.String("config", "", "the configuration `file` (default: built-in values)")
 	data := flags.String("data", "", "the `folder` of the stores, in place of the configuration's")
+	certs := flags.String("certs", "", "the `folder` of the certificates, in place of the configuration's; it turns TLS on")
 	instance := flags.String("instance", "", "the `name` of one of the configuration's instances, to be in place of the section's function")
-	check := flags.Bool("check", false, "check the configuration and exit")
+	check := flags.Bool("check", false, "check the configuration and the certificate, and exit")
 	health := flags.Bool("health", false, "exit 0 if the function that runs with this configuration is ready, or say what it waits for")
 	showVersion := flags.Bool("version", false, "print the version and exit")
 	_ = flags.Parse(args) // exits on an error
@@ -70,12 +73,21 @@ func Command(ctx context.Context, name string, run Run, args []string) int {
 	if err := whole.Load(*path); err != nil {
 		return end(ExitUsage, err)
 	}
+	if *certs != "" {
+		if err := whole.UseCertificates(*certs); err != nil {
+			return end(ExitUsage, err)
+		}
+	}
 	c, err := whole.As(name, *instance)
-	if err != nil || *check {
+	if err != nil {
 		return end(ExitUsage, err)
 	}
 	if *health {
 		return end(ExitFailure, Probe(ctx, "http://"+c.Hosts(name)[0].Operations().String()+"/readyz"))
+	}
+	Warn(NewLogger(os.Stderr, c.Log).With("nf", name), c.FileExposures(*path))
+	if err := checkCredentials(name, &c); err != nil || *check {
+		return end(ExitUsage, err)
 	}
 	if *data != "" {
 		c.Data = *data
@@ -88,4 +100,12 @@ func Command(ctx context.Context, name string, run Run, args []string) int {
 	default:
 		return end(ExitFailure, err)
 	}
+}
+
+// checkCredentials finds a fault in the function's certificate or keys, before it opens anything.
+func checkCredentials(name string, c *config.File) (err error) {
+	if subject, needed := c.Subject(name); needed && c.Security.TLS() {
+		_, err = pki.Load(c.Security, subject, time.Now())
+	}
+	return err
 }

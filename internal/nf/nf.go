@@ -10,6 +10,8 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"net"
+	"net/http"
 	"net/netip"
 	"os"
 	"strings"
@@ -44,9 +46,13 @@ type Instance struct {
 	// other process on this host is the same function.
 	Unique <-chan struct{}
 
-	config *config.File
-	tasks  []func(context.Context) error
-	checks []func() error
+	config      *config.File
+	host        config.Host
+	credentials *credentials // nil without TLS
+	sets        []string     // the NF sets that it is in
+	fault       error        // in putting it together
+	tasks       []func(context.Context) error
+	checks      []func() error
 }
 
 // New prepares a network function, and takes from the host what e leaves out.
@@ -66,12 +72,13 @@ func New(nfType journal.Party, host config.Host, c *config.File, e env.Env) *Ins
 		e.Metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	}
 	in := &Instance{
-		Type: nfType, Net: e.Net, Log: e.Log, Journal: e.Journal, config: c,
+		Type: nfType, Net: e.Net, Log: e.Log, Journal: e.Journal, config: c, host: host,
 		Metrics: promauto.With(prometheus.WrapRegistererWithPrefix(metricPrefix(nfType), e.Metrics)),
 	}
 	in.Mailboxes = mailbox.NewGroup(in.Log, in.Metrics)
 	in.Load = newLoad(c.Overload.Capacity, in.Mailboxes, in.Metrics)
-	in.Unique = in.serve("operations", host.Operations(), in.operations(e.Metrics, c.Management.Token))
+	in.Unique = in.serve("operations", host.Operations(), in.operations(e.Metrics, c.Management.Token), in.inClear)
+	Warn(in.Log, c.Exposures(strings.ToLower(string(nfType))))
 	return in
 }
 
@@ -88,6 +95,13 @@ func NewLogger(w io.Writer, c config.Log) *slog.Logger {
 	return slog.New(slog.NewTextHandler(w, options))
 }
 
+// Warn logs each exposure with its fix.
+func Warn(log *slog.Logger, exposures []config.Exposure) {
+	for _, e := range exposures {
+		log.Warn(e.What, "fix", e.Fix)
+	}
+}
+
 // Go adds a task for Run to start. The task returns nil once its context ends.
 // An error stops the network function.
 func (in *Instance) Go(task func(context.Context) error) { in.tasks = append(in.tasks, task) }
@@ -98,6 +112,9 @@ func (in *Instance) ReadyWhen(check func() error) { in.checks = append(in.checks
 // Run runs the tasks until ctx ends or one fails, and leaves nothing running.
 func (in *Instance) Run(ctx context.Context) error {
 	defer in.Mailboxes.Close()
+	if in.fault != nil {
+		return in.fault
+	}
 	tasks, ctx := errgroup.WithContext(ctx)
 	for _, task := range in.tasks {
 		tasks.Go(func() error { return task(ctx) })
@@ -109,8 +126,15 @@ func (in *Instance) Run(ctx context.Context) error {
 	return err
 }
 
+// server answers on a listener until ctx ends.
+type server func(ctx context.Context, l net.Listener, h http.Handler) error
+
+func (in *Instance) inClear(ctx context.Context, l net.Listener, h http.Handler) error {
+	return sbi.Serve(ctx, l, h, in.Log)
+}
+
 // serve adds the task of an HTTP server. The channel is closed when it listens.
-func (in *Instance) serve(what string, address netip.AddrPort, router *gin.Engine) <-chan struct{} {
+func (in *Instance) serve(what string, address netip.AddrPort, h http.Handler, serve server) <-chan struct{} {
 	listening, bound := NewCondition(what+" is not listening"), make(chan struct{})
 	in.ReadyWhen(listening.Check)
 	in.Go(func(ctx context.Context) error {
@@ -121,7 +145,7 @@ func (in *Instance) serve(what string, address netip.AddrPort, router *gin.Engin
 		listening.Set(true)
 		close(bound)
 		in.Log.Info("listening", "interface", what, "address", address)
-		return sbi.Serve(ctx, l, router, in.Log)
+		return serve(ctx, l, h)
 	})
 	return bound
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/reveille5g/reveille/internal/config"
+	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/sbi"
 )
@@ -21,16 +22,42 @@ const sbiName = "SBI"
 // SBI adds the service based interface. It returns the router for the
 // function's routes, and a client that the caller closes after Run.
 func (in *Instance) SBI(host config.SBIHost) (gin.IRouter, *Client) {
-	return in.HTTP(sbiName, host.SBI()), in.NewClient()
+	in.secure(host)
+	router, serve := in.countingRouter(sbiName), in.inClear
+	if in.credentials != nil {
+		a := in.newAccess(host.APIRoot())
+		if serve = a.serve; in.config.Security.OAuth2 {
+			router.Use(a.authorize)
+		}
+	}
+	router.Use(in.Load.gate(strings.ToLower(sbiName), true))
+	in.serve(sbiName, host.SBI(), router, serve)
+	return router, in.NewClient()
 }
 
-// NewClient returns a client for the function's requests, which the caller closes after Run.
+// NewClient returns the client for the function's requests, which the caller closes after Run.
 func (in *Instance) NewClient() *Client {
-	return newClient(in.Net.Dial, string(in.Type), in.config.Sets(), in.Load)
+	in.secure(config.SBIHost{Host: in.host}) // for a function that serves nothing
+	security := sbi.Security{UsesTLS: usesTLS(in.config)}
+	if in.credentials != nil {
+		security.Dial = sbi.OverTLS(in.Net.Dial, in.credentials.tls)
+	}
+	c := newClient(in.Net.Dial, security, string(in.Type), in.config.Sets(), in.Load)
+	if in.config.Security.Tokens() && in.Type != journal.NRF { // which sends only notifications
+		c.tokens = in.newTokens(c.plain)
+	}
+	return c
 }
 
-// HTTP adds an interface whose requests are counted under its name, and returns its router.
+// HTTP adds an interface for applications, whose requests are counted under its name, and returns its router.
 func (in *Instance) HTTP(name string, address netip.AddrPort) gin.IRouter {
+	router := in.countingRouter(name)
+	router.Use(in.Load.gate(strings.ToLower(name), false))
+	in.serve(name, address, router, in.inClear)
+	return router
+}
+
+func (in *Instance) countingRouter(name string) *gin.Engine {
 	requests := in.Metrics.NewCounterVec(prometheus.CounterOpts{
 		Name: strings.ToLower(name) + "_requests_total", Help: name + " requests served, by route and status.",
 	}, []string{"route", "status"})
@@ -46,8 +73,6 @@ func (in *Instance) HTTP(name string, address netip.AddrPort) gin.IRouter {
 			in.Log.Warn(name+" request refused", "route", route, "peer", c.Request.RemoteAddr, "error", err.Err)
 		}
 	})
-	router.Use(in.Load.gate(strings.ToLower(name), name == sbiName))
-	in.serve(name, address, router)
 	return router
 }
 

@@ -1,8 +1,9 @@
 package openapitest
 
-// The OpenAPI files that callbacks below are defined in.
+// The OpenAPI files that are named more than once.
 const (
 	nfManagement  = "TS29510_Nnrf_NFManagement.yaml"
+	accessToken   = "TS29510_Nnrf_AccessToken.yaml"
 	sdm           = "TS29503_Nudm_SDM.yaml"
 	uecm          = "TS29503_Nudm_UECM.yaml"
 	eventExposure = "TS29518_Namf_EventExposure.yaml"

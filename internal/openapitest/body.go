@@ -61,6 +61,9 @@ func (m Message) check(declared openapi3.Content, options ...openapi3.SchemaVali
 		return fmt.Errorf("the media type is %q, and those declared are %q", mediaType, names)
 	}
 	content := declared[names[i]]
+	if mediaType == formType {
+		return checkForm(content.Schema.Value, m.Body, options...)
+	}
 	root, parts, err := m.split()
 	if err != nil {
 		return about(multipartRelated, err)

@@ -52,6 +52,9 @@ func bundle(path string) (*openapi3.T, error) {
 	b := bundler{folder: filepath.Dir(path), components: map[string]map[string]any{}}
 	file := filepath.Base(path)
 	paths := b.copy(file, b.find(file, "/paths"))
+	if file == accessToken {
+		b.include(file, "#/components/schemas/"+claimsSchema)
+	}
 	if b.err != nil {
 		return nil, b.err
 	}

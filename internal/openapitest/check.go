@@ -45,6 +45,9 @@ func (c *Checker) check(e Exchange, request bool) error {
 	if e.Status != 0 {
 		err = errors.Join(err, about("response", c.checkResponse(o, e)))
 	}
+	if e.Status == http.StatusOK && strings.HasSuffix(e.URL.Path, tokenPath) {
+		err = errors.Join(err, about("token", c.checkClaims(e.Response.Body)))
+	}
 	return about(e.String(), err)
 }
 

@@ -30,6 +30,9 @@ func (c *Checker) place(e Exchange) (operation, error) {
 	if items := c.callbacks[e.URL.String()]; items != nil {
 		return placeInCallbacks(items, e)
 	}
+	if strings.HasSuffix(e.URL.Path, tokenPath) {
+		return c.placeInAPI(accessToken, e.Method, tokenPath)
+	}
 	for start, file := range apis {
 		if _, path, found := strings.Cut(e.URL.EscapedPath(), start+"/"); found {
 			return c.placeInAPI(file, e.Method, "/"+path)

@@ -19,10 +19,14 @@ import (
 	"github.com/reveille5g/reveille/internal/memnet"
 )
 
-const sbiPort = 7777
+const (
+	sbiPort = 7777
+	// tlsHandshake starts a connection with TLS (RFC 8446 5.1).
+	tlsHandshake = "\x16\x03"
+)
 
-// Recorder reassembles exchanges from the TCP bytes of the SBI port. It is safe
-// for concurrent use.
+// Recorder reassembles exchanges from the TCP bytes of the SBI port. It passes
+// over connections with TLS, and is safe for concurrent use.
 type Recorder struct {
 	mu        sync.Mutex
 	flows     map[[2]netip.AddrPort]*flow // by sender and receiver
@@ -40,7 +44,7 @@ type stream struct {
 type flow struct {
 	unread  bytes.Buffer
 	preface string // what is still to come before the frames
-	broken  bool
+	opaque  bool   // it has TLS, or a fault
 	framer  *http2.Framer
 	decoder *hpack.Decoder
 	block   []byte // of headers, until its last fragment
@@ -125,13 +129,15 @@ func (r *Recorder) see(now time.Time, from, to netip.AddrPort, data []byte) {
 	f := r.flows[key]
 	if f == nil {
 		f = newFlow(to.Port() == sbiPort)
+		back := r.flows[[2]netip.AddrPort{to, from}]
+		f.opaque = bytes.HasPrefix(data, []byte(tlsHandshake)) || back != nil && back.opaque
 		r.flows[key] = f
 	}
-	if f.broken {
+	if f.opaque {
 		return
 	}
 	err := f.feed(data, func(frame http2.Frame) error { return r.take(now, from, to, f, frame) })
-	if f.broken = err != nil; f.broken {
+	if f.opaque = err != nil; f.opaque {
 		r.faults = append(r.faults, fmt.Errorf("%s to %s: %w", from, to, err))
 	}
 }

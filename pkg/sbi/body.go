@@ -8,6 +8,7 @@ import (
 	"io"
 	"mime"
 	"net/http"
+	"net/url"
 	"strings"
 )
 
@@ -23,9 +24,14 @@ const (
 	MergePatch  = "application/merge-patch+json"
 )
 
+const formType = "application/x-www-form-urlencoded"
+
 // encode returns v as a body. Its media type is multipart/related if v has
-// binary parts, and otherwise mediaType, or JSON if that is empty.
+// binary parts, and otherwise mediaType, or JSON if that is empty. url.Values are a form.
 func encode(v any, mediaType string) (body []byte, contentType string, err error) {
+	if form, ok := v.(url.Values); ok {
+		return []byte(form.Encode()), formType, nil
+	}
 	parts := inspect(v).parts
 	if body, err = json.Marshal(v); err != nil {
 		return nil, "", err

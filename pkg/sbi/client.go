@@ -6,12 +6,15 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"net/url"
 	"strconv"
 	"time"
 )
 
 // Timeout bounds a request whose context has no deadline.
 const Timeout = 10 * time.Second
+
+const maxRedirects = 10
 
 // Dialer connects to "host:port".
 type Dialer func(ctx context.Context, address string) (net.Conn, error)
@@ -24,10 +27,35 @@ type Client struct {
 	userAgent string
 }
 
-// NewClient returns a client. Peers expect userAgent to be the NF type.
+// Security is a client's way to peers that use TLS.
+type Security struct {
+	// Dial makes the connections that use TLS, as one from OverTLS does. Without it none can be made.
+	Dial Dialer
+	// UsesTLS decides for each request, and each redirect, in place of the URI's scheme.
+	UsesTLS func(*url.URL) bool
+}
+
+// NewClient returns a client that has no TLS. Peers expect userAgent to be the NF type.
 func NewClient(dial Dialer, userAgent string) *Client {
-	t := newTransport(dial)
-	return &Client{http: http.Client{Transport: t}, transport: t, userAgent: userAgent}
+	return NewSecureClient(dial, userAgent, Security{})
+}
+
+// NewSecureClient returns a client that uses dial only for peers without TLS.
+func NewSecureClient(dial Dialer, userAgent string, s Security) *Client {
+	t := newTransport(dial, s)
+	return &Client{http: http.Client{Transport: t, CheckRedirect: redirect}, transport: t, userAgent: userAgent}
+}
+
+// redirect keeps the access token, which net/http drops for another host. It is
+// for any function of the producer's type (TS 29.500 6.10.9).
+func redirect(next *http.Request, via []*http.Request) error {
+	if len(via) >= maxRedirects {
+		return fmt.Errorf("stopped after %d redirects", maxRedirects)
+	}
+	if token := via[0].Header.Get("Authorization"); token != "" {
+		next.Header.Set("Authorization", token)
+	}
+	return nil
 }
 
 // Close ends the client's connections, and its requests with them.
@@ -40,6 +68,9 @@ type Request struct {
 	MediaType string // of a JSON body; empty for application/json
 	Body      any
 	Priority  *Priority // nil to give none
+	Token     string    // an OAuth2 access token, or empty
+	// Callback marks a URI that a peer chose for its notifications, which need no token.
+	Callback bool
 	// Result receives the body of a successful response, if not nil.
 	Result any
 	// Rejection receives, and is then returned as, an error response in the
@@ -87,6 +118,9 @@ func (c *Client) build(ctx context.Context, r Request) (request *http.Request, e
 	if r.Priority != nil {
 		header.Set(priorityHeader, strconv.Itoa(int(*r.Priority)))
 	}
+	if r.Token != "" {
+		header.Set("Authorization", "Bearer "+r.Token)
+	}
 	var body []byte
 	if r.Body != nil {
 		var contentType string
@@ -108,5 +142,6 @@ func rejection(answer *http.Response, body []byte, own Rejection) error {
 		_ = decode(contentType, body, own) // the status alone will do
 	}
 	own.Problem().Status, own.Problem().RetryAfter = answer.StatusCode, retryAfter(answer.Header)
+	own.Problem().Challenge = answer.Header.Get("WWW-Authenticate")
 	return own
 }

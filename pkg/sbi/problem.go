@@ -44,6 +44,8 @@ type Problem struct {
 	MaxWait int `json:"maxWaitingTime,omitzero"`
 	// RetryAfter travels as the header of that name, in whole seconds (TS 29.500 6.4.2).
 	RetryAfter time.Duration `json:"-"`
+	// Challenge travels as WWW-Authenticate, and says that the access token is at fault (TS 29.500 6.7.3).
+	Challenge string `json:"-"`
 }
 
 // InvalidParam names an attribute, as a JSON pointer, or a query parameter.

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"net/url"
 	"runtime/debug"
 	"strconv"
 	"strings"
@@ -41,6 +42,12 @@ func NewRouter(log *slog.Logger) *gin.Engine {
 // Serve answers HTTP/2 without TLS, and HTTP/1.1 for tools such as curl, until
 // ctx ends.
 func Serve(ctx context.Context, l net.Listener, h http.Handler, log *slog.Logger) error {
+	s := newServer(ctx, h, log)
+	s.Protocols.SetUnencryptedHTTP2(true)
+	return serve(ctx, s, l)
+}
+
+func newServer(ctx context.Context, h http.Handler, log *slog.Logger) *http.Server {
 	s := &http.Server{
 		Handler:           h,
 		Protocols:         new(http.Protocols),
@@ -53,7 +60,10 @@ func Serve(ctx context.Context, l net.Listener, h http.Handler, log *slog.Logger
 		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelDebug),
 	}
 	s.Protocols.SetHTTP1(true)
-	s.Protocols.SetUnencryptedHTTP2(true)
+	return s
+}
+
+func serve(ctx context.Context, s *http.Server, l net.Listener) error {
 	defer context.AfterFunc(ctx, func() { s.Close() })()
 	if err := s.Serve(l); !errors.Is(err, http.ErrServerClosed) {
 		return err
@@ -92,11 +102,20 @@ func (c Call) Param(name string) string { return c.gin.Param(name) }
 // Query returns a parameter of the query, or "".
 func (c Call) Query(name string) string { return c.gin.Query(name) }
 
-// NFType returns the type of function that the caller claims to be, with which
-// its User-Agent starts (TS 29.500 5.2.2.2).
+// Caller returns the identity in the caller's certificate, if it has shown one.
+func (c Call) Caller() (id Identity, certified bool) { return CallerOf(c.gin.Request) }
+
+// NFType returns the caller's type of function. That with which its User-Agent starts
+// (TS 29.500 5.2.2.2) counts only if it has no certificate, or one that agrees.
 func (c Call) NFType() string {
-	nfType, _, _ := strings.Cut(c.gin.Request.UserAgent(), "-")
-	return nfType
+	claimed, _, _ := strings.Cut(c.gin.Request.UserAgent(), "-")
+	switch id, certified := c.Caller(); {
+	case !certified || id.HasType(claimed):
+		return claimed
+	case len(id.Types) > 0:
+		return id.Types[0]
+	}
+	return ""
 }
 
 // QueryJSON decodes an optional query parameter that holds JSON.
@@ -111,6 +130,22 @@ func (c Call) QueryJSON(name string, v any) error {
 
 // Bytes reads the body as it is, up to MaxBody.
 func (c Call) Bytes() ([]byte, error) { return readBody(c.gin.Request.Header, c.gin.Request.Body) }
+
+// Form reads a body of form fields.
+func (c Call) Form() (url.Values, error) {
+	if !strings.EqualFold(c.gin.ContentType(), formType) {
+		return nil, Errorf(http.StatusUnsupportedMediaType, "", "the content type is not %s", formType)
+	}
+	raw, err := c.Bytes()
+	if err != nil {
+		return nil, err
+	}
+	form, err := url.ParseQuery(string(raw))
+	if err != nil {
+		return nil, Errorf(http.StatusBadRequest, InvalidMsgFormat, "%v", err)
+	}
+	return form, nil
+}
 
 // Handle adapts an operation that takes no body. Its error is sent by Reject.
 func Handle(operation func(Call) (Response, error)) gin.HandlerFunc {
@@ -160,6 +195,9 @@ func Reject(c *gin.Context, err error) {
 	}
 	if wait := rejection.Problem().RetryAfter; wait > 0 {
 		c.Header("Retry-After", strconv.Itoa(int((wait+time.Second-1)/time.Second)))
+	}
+	if challenge := rejection.Problem().Challenge; challenge != "" {
+		c.Header("WWW-Authenticate", challenge)
 	}
 	c.Abort()
 	_ = c.Error(err) // for middleware that logs

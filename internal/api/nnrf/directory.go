@@ -220,13 +220,14 @@ func (d *Directory) search(ctx context.Context, uri, service string) (answer, er
 		return answer{}, errors.New(err.Error()) // the NRF's status is not the producer's
 	}
 	slices.SortStableFunc(result.Candidates, func(a, b candidate) int { return cmp.Compare(a.Priority, b.Priority) })
+	scheme := d.config.NRF.Scheme() // which is that of every function of ours
 	for _, p := range result.Candidates {
-		if root := p.apiRoot(service); root != "" {
+		if root := p.apiRoot(service, scheme); root != "" {
 			return answer{root, time.Now().Add(time.Duration(result.Validity) * time.Second)}, nil
 		}
 	}
 	if len(result.Candidates) > 0 {
-		return answer{}, fmt.Errorf("%w: the NRF lists %d, but none offers %s without TLS", ErrNoProducer, len(result.Candidates), service)
+		return answer{}, fmt.Errorf("%w: the NRF lists %d, but none offers %s over %s: name it in peers", ErrNoProducer, len(result.Candidates), service, scheme)
 	}
 	return answer{}, fmt.Errorf("%w to the NRF: start it, or name it in peers", ErrNoProducer)
 }

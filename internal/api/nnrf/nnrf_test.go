@@ -87,8 +87,8 @@ func TestWhereAForeignProfileHasItsService(t *testing.T) {
 		`{"nfServices": [{` + sdm + `}]}`: "",
 	} {
 		var c candidate
-		if err := json.Unmarshal([]byte(profile), &c); err != nil || c.apiRoot("nudm-sdm") != want {
-			t.Errorf("%s:\n got %q, %v\nwant %q", profile, c.apiRoot("nudm-sdm"), err, want)
+		if err := json.Unmarshal([]byte(profile), &c); err != nil || c.apiRoot("nudm-sdm", "http") != want {
+			t.Errorf("%s:\n got %q, %v\nwant %q", profile, c.apiRoot("nudm-sdm", "http"), err, want)
 		}
 	}
 }

@@ -6,8 +6,6 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/google/uuid"
-
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/pkg/identity"
@@ -158,19 +156,14 @@ func NewProfile(t NFType, host config.SBIHost, network *config.Network, services
 	for _, s := range services {
 		service := Service{
 			ID: s.Name, Name: s.Name, Versions: []Version{{s.Major(), s.Version}},
-			Scheme: "http", Status: Registered, Endpoints: []Endpoint{endpoint},
+			Scheme: host.Scheme(), Status: Registered, Endpoints: []Endpoint{endpoint},
 		}
 		p.ServiceList, p.ServiceMap[service.ID] = append(p.ServiceList, service), service
 	}
 	return p
 }
 
-// instanceID hashes a function's type and address into the version 4 form that TS 29.571 asks for.
-func instanceID(t NFType, host config.SBIHost) string {
-	id := uuid.NewSHA1(uuid.NameSpaceURL, []byte(string(t)+" "+host.APIRoot()))
-	id[6] = id[6]&0x0f | 0x40
-	return id.String()
-}
+func instanceID(t NFType, host config.SBIHost) string { return host.InstanceID(string(t)) }
 
 // subscription is a SubscriptionData for all functions of one type.
 type subscription struct {

@@ -43,6 +43,7 @@ func Register(in *nf.Instance, client *nf.Client, c *config.File, profile Profil
 		registered: nf.NewCondition(fmt.Sprintf("the %s is not registered with the NRF at %s", profile.Type, c.NRFRoot())),
 		inTouch:    func(context.Context, bool) {},
 	}
+	in.JoinSets(profile.Sets...)
 	if r.nrf != "" {
 		in.ReadyWhen(r.registered.Check)
 		in.Go(r.run)

@@ -42,25 +42,29 @@ type offer struct {
 }
 
 // apiRoot says where a service is (TS 29.510 6.1.6.2.3), or "" if it is not
-// offered without TLS.
-func (c candidate) apiRoot(service string) string {
+// offered with the scheme.
+func (c candidate) apiRoot(service, scheme string) string {
+	usualPort := uint16(80)
+	if scheme == "https" {
+		usualPort = 443
+	}
 	var offers []offer
 	for _, id := range slices.Sorted(maps.Keys(c.ServiceMap)) {
 		offers = append(offers, c.ServiceMap[id])
 	}
 	for _, o := range append(offers, c.ServiceList...) {
-		host, port := "", uint16(80)
+		host, port := "", usualPort
 		if len(o.Endpoints) > 0 {
 			host, port = cmp.Or(o.Endpoints[0].IPv4, o.Endpoints[0].IPv6), cmp.Or(o.Endpoints[0].Port, port)
 		}
 		host = cmp.Or(host, o.FQDN, cmp.Or(c.IPv4...), c.FQDN, cmp.Or(c.IPv6...))
-		if o.Name != service || o.Status != Registered || o.Scheme != "http" || host == "" {
+		if o.Name != service || o.Status != Registered || o.Scheme != scheme || host == "" {
 			continue
 		}
 		if strings.Contains(o.Prefix, "://") { // free5GC puts the whole API root here
 			o.Prefix = ""
 		}
-		return strings.TrimSuffix("http://"+net.JoinHostPort(host, strconv.Itoa(int(port)))+"/"+strings.Trim(o.Prefix, "/"), "/")
+		return strings.TrimSuffix(scheme+"://"+net.JoinHostPort(host, strconv.Itoa(int(port)))+"/"+strings.Trim(o.Prefix, "/"), "/")
 	}
 	return ""
 }

@@ -43,6 +43,7 @@ func Main() int {
 		consoleCommand(),
 		statusCommand(),
 		doctorCommand(),
+		certsCommand(),
 		ueCommand(),
 		smsCommand(),
 		whyCommand(),

@@ -10,6 +10,7 @@ import (
 
 	"github.com/reveille5g/reveille/internal/api/nnrf"
 	"github.com/reveille5g/reveille/internal/nf"
+	"github.com/reveille5g/reveille/nrf/internal/profile"
 	"github.com/reveille5g/reveille/nrf/internal/registry"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/sbi"
@@ -53,6 +54,9 @@ func Serve(in *nf.Instance, router gin.IRouter, home identity.PLMN, r *registry.
 // discover is NFDiscover (5.3.2.2).
 func (s service) discover(c sbi.Call) (sbi.Response, error) {
 	q, err := parseQuery(c, s.home)
+	if err == nil {
+		err = profile.CheckCaller(c, "", q.filter.Requester)
+	}
 	if err != nil {
 		return sbi.Response{}, err
 	}

@@ -26,13 +26,22 @@ func instanceID(c sbi.Call) (api.NFInstanceID, error) {
 	return id, nil
 }
 
+// ownID is instanceID for a change, which only the function itself may make.
+func ownID(c sbi.Call) (api.NFInstanceID, error) {
+	id, err := instanceID(c)
+	if err != nil {
+		return "", err
+	}
+	return id, profile.CheckCaller(c, id, "")
+}
+
 // register is NFRegister (5.2.2.2), and NFUpdate by replacement (5.2.2.3.1).
 func (i instances) register(c sbi.Call, body *json.RawMessage) (sbi.Response, error) {
-	id, err := instanceID(c)
+	id, err := ownID(c)
 	if err != nil {
 		return sbi.Response{}, err
 	}
-	p, created, err := i.registry.Register(id, *body)
+	p, created, err := i.registry.Register(id, *body, func(p *profile.Profile) error { return profile.CheckCaller(c, p.ID, p.Type) })
 	if created {
 		return sbi.Created(i.uri+"/"+string(id), p.JSON()), nil
 	} else if err != nil {
@@ -43,7 +52,7 @@ func (i instances) register(c sbi.Call, body *json.RawMessage) (sbi.Response, er
 
 // update is NFUpdate by patch, and the heartbeat (5.2.2.3).
 func (i instances) update(c sbi.Call, body *json.RawMessage) (sbi.Response, error) {
-	id, err := instanceID(c)
+	id, err := ownID(c)
 	if err != nil {
 		return sbi.Response{}, err
 	}
@@ -60,7 +69,7 @@ func (i instances) update(c sbi.Call, body *json.RawMessage) (sbi.Response, erro
 
 // deregister is NFDeregister (5.2.2.4).
 func (i instances) deregister(c sbi.Call) (sbi.Response, error) {
-	id, err := instanceID(c)
+	id, err := ownID(c)
 	if err != nil {
 		return sbi.Response{}, err
 	}

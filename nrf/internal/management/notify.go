@@ -117,7 +117,7 @@ func (n *notifier) deliver(ctx context.Context, next notice) {
 		data.Profile = next.profile.Notified(s.filter, s.form)
 	}
 	for attempt := 1; !s.ended.Load(); attempt++ {
-		_, err := api.Call(ctx, n.client, http.MethodPost, string(s.Callback), data)
+		_, err := api.NotifyOnce(ctx, n.client, s.Callback, data)
 		switch status := sbi.ProblemOf(err).Status; {
 		case err == nil:
 			n.results.WithLabelValues("delivered").Inc()

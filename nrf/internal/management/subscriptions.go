@@ -71,7 +71,10 @@ func newSubscriptions(in *nf.Instance, uri string, n *notifier) *subscriptions {
 }
 
 // subscribe is NFStatusSubscribe (5.2.2.5.2).
-func (t *subscriptions) subscribe(_ sbi.Call, data *subscriptionData) (sbi.Response, error) {
+func (t *subscriptions) subscribe(c sbi.Call, data *subscriptionData) (sbi.Response, error) {
+	if err := profile.CheckCaller(c, data.Instance, data.Requester); err != nil {
+		return sbi.Response{}, err
+	}
 	s, err := newSubscription(*data)
 	if err != nil {
 		return sbi.Response{}, err

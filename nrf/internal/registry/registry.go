@@ -69,13 +69,17 @@ func New(in *nf.Instance, heartbeat time.Duration) *Registry {
 // Observe adds an observer, before the NRF runs.
 func (r *Registry) Observe(o Observer) { r.observers = append(r.observers, o) }
 
-// Register stores the profile of the function with the ID, or replaces it.
-func (r *Registry) Register(id api.NFInstanceID, text []byte) (p *profile.Profile, created bool, err error) {
+// Register stores the profile of the function with the ID, or replaces it, unless permit returns an error.
+func (r *Registry) Register(id api.NFInstanceID, text []byte, permit func(*profile.Profile) error) (p *profile.Profile, created bool, err error) {
 	if p, err = profile.Parse(text, r.heartbeat); err != nil {
 		return nil, false, err
 	}
 	if p.ID != id {
 		return nil, false, sbi.Invalid(sbi.MandatoryIEIncorrect, "/nfInstanceId", "differs from the ID in the path")
+	}
+	if err := permit(p); err != nil {
+		r.record(r.journal.Failed, "5.2.2.2", p, "refused", err.Error())
+		return nil, false, err
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -1,0 +1,52 @@
+package openapitest
+
+import (
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"net/url"
+	"strings"
+
+	"github.com/getkin/kin-openapi/openapi3"
+)
+
+const (
+	tokenPath = "/oauth2/token"
+	formType  = "application/x-www-form-urlencoded"
+	// claimsSchema is reached by no path, because a token is a string there.
+	claimsSchema = "AccessTokenClaims"
+)
+
+// checkForm judges the fields of a form as the attributes of an object.
+func checkForm(s *openapi3.Schema, body []byte, options ...openapi3.SchemaValidationOption) error {
+	form, err := url.ParseQuery(string(body))
+	if err != nil {
+		return err
+	}
+	object := map[string]string{}
+	for name := range form {
+		object[name] = form.Get(name)
+	}
+	text, _ := json.Marshal(object) // cannot fail
+	return checkJSON(s, text, nil, options...)
+}
+
+// checkClaims judges what is inside the token of an AccessTokenRsp.
+func (c *Checker) checkClaims(response []byte) error {
+	var granted struct {
+		Token string `json:"access_token"`
+	}
+	document, err := c.document(accessToken)
+	if err := errors.Join(err, json.Unmarshal(response, &granted)); err != nil {
+		return err
+	}
+	parts := strings.Split(granted.Token, ".")
+	if len(parts) != 3 {
+		return errors.New("the token is not in the compact form of JWS")
+	}
+	claims, err := base64.RawURLEncoding.DecodeString(parts[1])
+	if err != nil {
+		return err
+	}
+	return checkJSON(document.Components.Schemas[strings.TrimSuffix(accessToken, ".yaml")+"."+claimsSchema].Value, claims, nil)
+}
