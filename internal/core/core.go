@@ -66,10 +66,10 @@ func AllFunctions(c *config.File) (all []Function) {
 // The lab subscriber, whose values are those of UERANSIM's sample UE.
 const (
 	LabSUPI   = "imsi-999700000000001"
-	LabK      = "465B5CE8B199B49FAA5F0A2EE238A6BC"
+	LabK      = config.LabK
 	LabOPc    = "E8ED289DEBA952E4283B54E88E6183CA"
 	LabMSISDN = "15550100001"
 )
 
 // LabToken is that of the lab's application.
-const LabToken = "lab-token"
+const LabToken = config.LabToken

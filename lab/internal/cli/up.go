@@ -33,11 +33,11 @@ applications:
     token: ` + core.LabToken + `
     devices: ["*"]
     callback_hosts: ["127.0.0.1:9000"]
-    sms: {numbers: ["7000"], smpp_password: lab}
+    sms: {numbers: ["7000"], smpp_password: ` + config.LabSMPPPassword + `}
 `
 
 func upCommand() *cobra.Command {
-	var path, data string
+	var path, data, certs string
 	cmd := &cobra.Command{
 		Use:   "up",
 		Short: "Run every network function, in the foreground",
@@ -53,12 +53,16 @@ The UPF makes a TUN device, which takes root or CAP_NET_ADMIN.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			o, err := load(path, data)
+			if err == nil && certs != "" {
+				err = o.Config.UseCertificates(certs)
+			}
 			if err != nil {
 				return misuse(err)
 			}
 			stderr := &embargo{to: cmd.ErrOrStderr()}
 			cmd.SetErr(stderr)
 			o.Output, o.Log = stderr, nf.NewLogger(stderr, o.Config.Log).With("nf", "reveille")
+			nf.Warn(o.Log, o.Config.FileExposures(path))
 			return up(cmd.Context(), o, func() {
 				stderr.lift(func() { announce(cmd.OutOrStdout(), o.Config, path == "") })
 			})
@@ -66,6 +70,7 @@ The UPF makes a TUN device, which takes root or CAP_NET_ADMIN.`,
 	}
 	cmd.Flags().StringVar(&path, "config", "", "the configuration `FILE` (default: built-in values and the lab subscriber)")
 	cmd.Flags().StringVar(&data, "data", "", "the `DIR` of the stores, in place of the configuration's")
+	cmd.Flags().StringVar(&certs, "certs", "", "the `DIR` of the certificates, in place of the configuration's; it turns TLS on")
 	return cmd
 }
 
@@ -80,6 +85,7 @@ func load(path, data string) (o launch.Options, err error) {
 	if err := o.Config.Parse(path, o.Text); err != nil {
 		return o, err
 	}
+	o.Config.Security.Beside(path)
 	if data != "" {
 		o.Config.Data = data
 	} else if own := o.Config.Data; own != "" && !filepath.IsAbs(own) {

@@ -39,6 +39,9 @@ func (s *supervisor) start() error {
 	if name := s.function.Host.Instance; name != "" {
 		cmd.Args = append(cmd.Args, "--instance", name)
 	}
+	if security := s.Config.Security; security.TLS() {
+		cmd.Args = append(cmd.Args, "--certs", security.Folder) // a pipe has no folder for it to be relative to
+	}
 	cmd.Stdin = bytes.NewReader(s.Text)
 	p, err := startProcess(s.function.Name(), cmd, s.Output)
 	if err != nil {

@@ -107,7 +107,7 @@ func (n *Notifier) advance(key queueKey) (next Notice, ok bool) {
 func (n *Notifier) deliver(ctx context.Context, notice Notice) {
 	n.in.Journal.Sent(notice.SUPI, notice.To, notice.Clause, notice.What, notice.Why)
 	for attempt := 1; ; attempt++ {
-		_, err := api.Call(ctx, n.client, http.MethodPost, string(notice.Callback), notice.Body)
+		_, err := api.NotifyOnce(ctx, n.client, notice.Callback, notice.Body)
 		if err == nil {
 			n.results.WithLabelValues("delivered").Inc()
 			return
