@@ -115,6 +115,9 @@ func (r *Recorder) Validate(t *testing.T, testers ...netip.Addr) {
 			if err := check(e); err != nil {
 				t.Error(err)
 			}
+			if err := checkRight(e); err != nil && !slices.Contains(testers, e.From.Addr()) {
+				t.Error(err)
+			}
 		}
 	})
 }

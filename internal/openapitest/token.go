@@ -4,10 +4,13 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/url"
 	"strings"
 
 	"github.com/getkin/kin-openapi/openapi3"
+
+	"github.com/reveille5g/reveille/internal/oauth"
 )
 
 const (
@@ -16,6 +19,15 @@ const (
 	// claimsSchema is reached by no path, because a token is a string there.
 	claimsSchema = "AccessTokenClaims"
 )
+
+// checkRight finds a request that would fail with OAuth2 on, so that a test without it shows that too.
+func checkRight(e Exchange) error {
+	consumer, _, _ := strings.Cut(e.Request.Header.Get("User-Agent"), "-")
+	if s, known := oauth.Find(oauth.NameIn(e.URL.String())); known && !s.Admits(consumer) {
+		return fmt.Errorf("%s: the NRF gives the %s no token for %s", e, consumer, s.Name)
+	}
+	return nil
+}
 
 // checkForm judges the fields of a form as the attributes of an object.
 func checkForm(s *openapi3.Schema, body []byte, options ...openapi3.SchemaValidationOption) error {

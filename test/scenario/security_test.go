@@ -24,6 +24,7 @@ import (
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/core"
 	"github.com/reveille5g/reveille/internal/journal"
+	"github.com/reveille5g/reveille/internal/keep"
 	"github.com/reveille5g/reveille/internal/nf"
 	"github.com/reveille5g/reveille/internal/oauth"
 	"github.com/reveille5g/reveille/internal/openapitest"
@@ -365,6 +366,39 @@ func TestRenewedFilesAreTakenUpWithoutARestart(t *testing.T) {
 		u.wantReachable(s)
 		w.wantMetric(journal.AMF, `sbi_denied_total{reason="invalid_token"}`, 1)
 		w.restart(journal.NRF)
+	})
+}
+
+func TestIdleUEsAreReachedAfterTLSIsTurnedOnAndOff(t *testing.T) {
+	folder := certify(t, "", dawn)
+	run(t, "", func(w *world) {
+		plain, secure := w.config, w.config
+		w.must(secure.UseCertificates(folder))
+		for _, next := range []config.File{secure, plain} {
+			sender, phone := w.idlePhone(sim.UEConfig{}, ""), w.idlePhone(sim.UEConfig{}, "")
+			w.pass(2 * keep.Delay)
+			var all []journal.Party
+			for _, f := range core.Functions(&w.config) {
+				all = append(all, f.Party())
+				w.core.Kill(f.Party())
+			}
+			since := time.Now().Add(time.Second)
+			w.config = next
+			w.crash(time.Second, all...)
+			w.must(w.gnb().Connect(w.ctx))
+
+			sender.text(sim.SMS{To: phoneNumber(w.ues), Text: "still there"})
+			phone.wantTexts(time.Minute, "still there")
+			equal(w, "registrations", phone.State().Registrations, 1)
+
+			// This goes to the callback that the UDM has stored.
+			w.admin(journal.UDM, http.MethodDelete, "/subscribers/"+string(phone.SUPI()), "")
+			w.pass(time.Minute)
+			equal(w, "registered once its subscription is gone", phone.State().Registered, false)
+			if next.Security.TLS() {
+				w.wantNothingInClear(since)
+			}
+		}
 	})
 }
 
