@@ -36,6 +36,16 @@ func sessionSettings(c Config) session.Config {
 	}
 }
 
+// ownSMFs lists where the core's SMFs take PFCP.
+func ownSMFs(c Config) (smfs []netip.AddrPort) {
+	for _, smf := range c.Own("smf") {
+		if c.UPF.PFCP.Allow.Allows(smf.Address) {
+			smfs = append(smfs, netip.AddrPortFrom(smf.Address, c.SMF.PFCP.Port))
+		}
+	}
+	return smfs
+}
+
 func n6Settings(c Config) env.N6 {
 	n6 := env.N6{Name: c.UPF.TUN, MTU: c.Network.MTU}
 	for _, pool := range anchoredPools(c) {

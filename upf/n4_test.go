@@ -153,7 +153,9 @@ func TestSessionsEndWithTheirSMF(t *testing.T) {
 			settle(time.Second)
 			r.smf.stop()
 			r.newSMF(smfAt)
-			settle(10 * time.Second)
+			settle(time.Minute)
+			r.sessions("that wait to be asked for", 1)
+			settle(70 * time.Second)
 		}},
 		"it is cut off, and later sees a restart": {event: func(r *rig) {
 			stamp := func() time.Time {
@@ -162,10 +164,10 @@ func TestSessionsEndWithTheirSMF(t *testing.T) {
 				return response.Recovery
 			}
 			before := stamp()
-			cutOff(r, time.Minute)
+			cutOff(r, 3*time.Minute)
 			equal(r, "a later stamp", stamp().After(before), true)
 		}},
-		"but not briefly": {left: 1, event: func(r *rig) { cutOff(r, 20*time.Second); settle(time.Hour) }},
+		"but not briefly": {left: 1, event: func(r *rig) { cutOff(r, 100*time.Second); settle(time.Hour) }},
 		"it does not know the session": {event: func(r *rig) {
 			r.smf.answerWith(&pfcp.SessionReportResponse{Result: pfcp.Result{Cause: pfcp.CauseSessionNotFound}})
 			r.network.SendDownlink(numbered(server, ue, 0))

@@ -85,14 +85,24 @@ func natSettings(c Config) nat.Config {
 			}
 		}
 	}
-	for _, h := range []config.SBIHost{c.NRF.SBIHost, c.UDM.SBIHost, c.SMF.SBIHost, c.SMSF.SBIHost, c.NEF.SBIHost} {
+	smfs, others := []config.SBIHost{c.SMF.SBIHost}, []config.SBIHost{c.NRF.SBIHost, c.UDM.SBIHost, c.SMSF.SBIHost, c.NEF.SBIHost}
+	for _, in := range c.Instances {
+		if in.SMF != nil {
+			smfs = append(smfs, *in.SMF)
+		} else if in.UDM != nil {
+			others = append(others, *in.UDM)
+		}
+	}
+	for _, h := range slices.Concat(others, smfs) {
 		guard(h.Address, h.SBIPort, h.OperationsPort)
 	}
 	for _, a := range c.AMFs() {
 		guard(a.Address, a.SBIPort, a.OperationsPort)
 		guard(a.N2.Address, a.N2.Port)
 	}
-	guard(c.SMF.Address, c.SMF.PFCP.Port, gtpu.Port)
+	for _, h := range smfs {
+		guard(h.Address, c.SMF.PFCP.Port, gtpu.Port)
+	}
 	for _, u := range c.UPFs() {
 		guard(u.Address, u.PFCP.Port, u.OperationsPort)
 		guard(u.N3, gtpu.Port)

@@ -64,7 +64,7 @@ func Run(ctx context.Context, c Config, e Env) error {
 	if device != nil {
 		in.Go(untilStopped(datapath.NewN6(device, sessions, ports, metrics).Run, device.Close))
 	}
-	in.Go(n4.New(in, c.UPF, control, sessions, metrics).Run)
+	in.Go(n4.New(in, c.UPF, ownSMFs(c), control, sessions, metrics).Run)
 	return in.Run(ctx)
 }
 

@@ -27,6 +27,8 @@ type SMFTimers struct {
 	Forwarding time.Duration
 	// Handover is how long the SMF waits to hear how an N2 handover has ended.
 	Handover time.Duration
+	// Restoration is how long sessions wait for an anchor that is away.
+	Restoration time.Duration
 }
 
 // UPFPeer is a UPF that the SMF uses.
@@ -62,7 +64,7 @@ func defaultSMF() SMF {
 		SBIHost: loopbackSBI(4), PFCP: defaultPFCP, MaxSessions: 2_000_000,
 		Timers: SMFTimers{
 			Retransmission: 16 * time.Second, Activation: time.Minute,
-			EndMarker: 500 * time.Millisecond, Forwarding: 2 * time.Second, Handover: time.Minute,
+			EndMarker: 500 * time.Millisecond, Forwarding: 2 * time.Second, Handover: time.Minute, Restoration: 2 * time.Minute,
 		},
 		Buffer: Buffer{Packets: 1024, Budget: 64 << 20, Lifetime: time.Minute},
 	}
@@ -75,8 +77,9 @@ func (s *SMF) complete(p place, f *File) {
 	p.at("timers.end_marker").atLeast(s.Timers.EndMarker, 10*time.Millisecond)
 	p.at("timers.forwarding").atLeast(s.Timers.Forwarding, s.Timers.EndMarker)
 	p.at("timers.handover").atLeast(s.Timers.Handover, time.Second)
+	p.at("timers.restoration").atLeast(s.Timers.Restoration, time.Second)
 	s.Buffer.check(p.at("buffer"))
-	p.at("max_sessions").between(s.MaxSessions, 1, 1<<30)
+	p.at("max_sessions").between(s.MaxSessions, 1, 1<<26)
 	if len(s.UPFs) == 0 {
 		s.UPFs = []UPFPeer{{Address: f.UPF.Address, Port: f.UPF.PFCP.Port, N3: f.UPF.N3, UPFRole: f.UPF.UPFRole}}
 	}

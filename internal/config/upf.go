@@ -15,7 +15,7 @@ const maxOffLimits = 32
 type UPF struct {
 	Host
 	UPFRole
-	PFCP PFCP
+	PFCP UPFPFCP
 	N3   netip.Addr // by default, Address
 	TUN  string
 	// NAT has the UPF turn on forwarding and masquerade the pools, for as long as it runs.
@@ -28,6 +28,15 @@ type UPF struct {
 	Register    bool
 	Buffer      Buffer
 	MaxSessions int
+}
+
+// UPFPFCP is the UPF's end of N4.
+type UPFPFCP struct {
+	PFCP
+	Allow AllowList // the SMFs
+	// Retention is how long the sessions of an SMF that is silent, or has restarted,
+	// are kept for it or for another member of its set.
+	Retention time.Duration
 }
 
 // UPFRole is what an SMF chooses a UPF for (TS 23.501 6.3.3).
@@ -59,7 +68,7 @@ func (b Buffer) check(p place) {
 
 func defaultUPF() UPF {
 	return UPF{
-		Host: loopback(7), PFCP: defaultPFCP, TUN: "reveille0", AllocateFTEIDs: true,
+		Host: loopback(7), PFCP: UPFPFCP{PFCP: defaultPFCP, Retention: 2 * time.Minute}, TUN: "reveille0", AllocateFTEIDs: true,
 		Buffer: Buffer{Packets: 1024, Budget: 256 << 20, Lifetime: time.Minute}, MaxSessions: 2_000_000,
 	}
 }
@@ -68,6 +77,8 @@ var interfaceName = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.-]{0,14}$`)
 
 func (u *UPF) complete(p place) {
 	u.PFCP.check(p.at("pfcp"))
+	u.PFCP.Allow.check(p.at("pfcp.allow"))
+	p.at("pfcp.retention").atLeast(u.PFCP.Retention, time.Second)
 	if u.N3.IsValid() {
 		p.at("n3").unicast(u.N3)
 	} else {

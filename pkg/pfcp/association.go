@@ -1,7 +1,9 @@
 package pfcp
 
 import (
+	"errors"
 	"net/netip"
+	"strings"
 	"time"
 
 	"github.com/wmnsk/go-pfcp/ie"
@@ -24,6 +26,9 @@ type AssociationSetupRequest struct {
 	// RetainSessions asks a UP function to keep the sessions of the association
 	// that this one replaces.
 	RetainSessions bool
+	// SMFSet is the FQDN of a set whose members may take over each other's sessions
+	// (5.22.3). It goes with the CP function feature MPAS.
+	SMFSet string
 
 	// These come from a UP function.
 	Features  Features
@@ -124,11 +129,14 @@ func (m *HeartbeatResponse) elements() []element {
 }
 
 func (m *AssociationSetupRequest) elements() []element {
+	mpas := m.SMFSet != ""
 	return []element{
 		mandatory(ie.NodeID, &m.NodeID, nodeIDCodec),
 		mandatory(ie.RecoveryTimeStamp, &m.Recovery, timeCodec),
 		optional(ie.UPFunctionFeatures, &m.Features, featuresCodec),
+		flags(ie.CPFunctionFeatures, nil, nil, nil, nil, nil, &mpas),
 		repeated(ie.UserPlaneIPResourceInformation, &m.Resources, resourceCodec),
+		informative(ie.SMFSetID, &m.SMFSet, smfSetCodec),
 		optional(ie.PFCPSessionRetentionInformation, &m.RetainSessions, presenceCodec),
 	}
 }
@@ -172,6 +180,17 @@ func (m *unsupported) elements() []element {
 // presenceCodec is an IE of which only the presence counts.
 var presenceCodec = leaf(func(bool) []byte { return nil }, func(*reader) (bool, error) { return true, nil })
 
+// smfSetCodec is a spare octet and an FQDN (8.2.131).
+var smfSetCodec = leaf(
+	func(name string) []byte { return append([]byte{0}, appendLabels(name)...) },
+	func(r *reader) (string, error) {
+		r.octet()
+		if name := readLabels(r.all()); len(name) <= maxFQDN {
+			return strings.ToLower(name), nil
+		}
+		return "", errors.New("too long for an FQDN")
+	})
+
 // Features is the set of UP Function Features (8.2.25), with the IE's first
 // octet lowest.
 type Features uint64
@@ -184,6 +203,7 @@ const (
 	FeatureEMPU  Features = 1 << 8  // it sends End Markers
 	FeatureUDBC  Features = 1 << 10 // Suggested Buffering Packets Count
 	FeatureMNOP  Features = 1 << 20 // it counts packets
+	FeatureMPAS  Features = 1 << 24 // the members of an SMF set may take over each other's sessions
 	FeatureIP6PL Features = 1 << 29 // IPv6 prefixes of any length
 	FeatureCIOT  Features = 1 << 36 // it enforces packet rates
 )

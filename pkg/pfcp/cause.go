@@ -28,6 +28,7 @@ const (
 	CauseNoResources             Cause = 75
 	CauseServiceNotSupported     Cause = 76
 	CauseSystemFailure           Cause = 77
+	CauseRestorationFailure      Cause = 86
 )
 
 var causeNames = map[Cause]string{
@@ -46,6 +47,7 @@ var causeNames = map[Cause]string{
 	CauseNoResources:             "no resources available",
 	CauseServiceNotSupported:     "service not supported",
 	CauseSystemFailure:           "system failure",
+	CauseRestorationFailure:      "session restoration failure",
 }
 
 // Accepted reports whether c is in the range of acceptances.

@@ -32,6 +32,8 @@ type Config struct {
 	// heartbeat go unanswered.
 	MaxSilence time.Duration
 
+	// Admits, if set, says whose datagrams are read. Others get no answer.
+	Admits func(netip.Addr) bool
 	// Handle is given each new, well-formed request other than a heartbeat. It
 	// runs on the socket's reader, so it must hand the work on and not block.
 	Handle func(*Incoming)
@@ -61,6 +63,7 @@ const (
 	Repeated      EventKind = "repeated"   // a request that had come before
 	Malformed     EventKind = "malformed"  // answered with its cause, where it can be
 	Unexpected    EventKind = "unexpected" // a response to no open request
+	Refused       EventKind = "refused"    // unread, for its sender's address
 )
 
 // Node is a PFCP entity on one socket. It makes the exchange of requests and
@@ -127,6 +130,10 @@ func (n *Node) Run(ctx context.Context) error {
 }
 
 func (n *Node) receive(datagram []byte, peer netip.AddrPort) {
+	if n.config.Admits != nil && !n.config.Admits(peer.Addr()) {
+		n.observe(Refused, 0, peer, nil)
+		return
+	}
 	m, sequence, err := Unmarshal(datagram)
 	switch {
 	case m == nil:

@@ -8,9 +8,13 @@ import (
 )
 
 // SessionReportRequest tells a CP function what has happened in a session
-// (7.5.8). Its Report Type follows from the reports that it holds.
+// (7.5.8). Its Report Type follows from the reports that it holds, and with
+// none it is UISR.
 type SessionReportRequest struct {
-	SEID         SEID
+	SEID SEID
+	// OldCPFSEID stands in for SEID towards another member of an SMF set (5.22.3).
+	OldCPFSEID FSEID
+
 	DownlinkData Optional[DownlinkDataReport]
 	Usage        []UsageReport
 	// ErrorIndication lists the remote tunnels whose peers do not know them.
@@ -55,12 +59,17 @@ const (
 	reportDownlinkData = 1 << iota
 	reportUsage
 	reportErrorIndication
+
+	reportUPInitiated = 1 << 6
 )
 
 func (m *SessionReportRequest) elements() []element {
 	reportType := bit(m.DownlinkData.Present, reportDownlinkData) |
 		bit(len(m.Usage) > 0, reportUsage) |
 		bit(len(m.ErrorIndication) > 0, reportErrorIndication)
+	if reportType == 0 {
+		reportType = reportUPInitiated
+	}
 	announced := func(kind uint8) func() bool {
 		return func() bool { return reportType&kind != 0 }
 	}
@@ -69,6 +78,7 @@ func (m *SessionReportRequest) elements() []element {
 		optional(ie.DownlinkDataReport, &m.DownlinkData, some(group[DownlinkDataReport]())).requiredIf(announced(reportDownlinkData)),
 		repeated(ie.UsageReportWithinSessionReportRequest, &m.Usage, group[UsageReport]()).requiredIf(announced(reportUsage)),
 		optional(ie.ErrorIndicationReport, &m.ErrorIndication, errorIndicationCodec).requiredIf(announced(reportErrorIndication)),
+		optional(ie.FSEID, &m.OldCPFSEID, fseidCodec),
 	}
 }
 

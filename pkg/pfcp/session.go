@@ -20,6 +20,9 @@ type SessionEstablishmentRequest struct {
 	SUPI    identity.SUPI // the IMSI of User ID
 	DNN     identity.DNN
 	SNSSAI  Optional[identity.SNSSAI]
+	// Restore (RESTI) says that the session has existed before, with the F-TEIDs
+	// that its PDRs name.
+	Restore bool
 }
 
 // SessionEstablishmentResponse answers a SessionEstablishmentRequest (7.5.3).
@@ -34,7 +37,8 @@ type SessionEstablishmentResponse struct {
 // SessionModificationRequest changes a session (7.5.4).
 type SessionModificationRequest struct {
 	SEID    SEID
-	CPFSEID FSEID // zero unless it changes
+	CPFSEID FSEID  // zero unless it changes
+	NodeID  NodeID // zero unless a member of an SMF set takes the session over (5.22.3)
 	Changes Changes
 
 	// DropBuffered (DROBU) discards buffered packets before the changes apply.
@@ -110,6 +114,7 @@ func (m *SessionEstablishmentRequest) elements() []element {
 			informative(ie.PDNType, &m.PDNType, pdnTypeCodec),
 			informative(ie.UserID, &m.SUPI, userIDCodec),
 			informative(ie.APNDNN, &m.DNN, dnnCodec),
+			flags(ie.PFCPSEReqFlags, &m.Restore),
 			informative(ie.SNSSAI, &m.SNSSAI, some(snssaiCodec)),
 		})
 }
@@ -133,6 +138,7 @@ func (m *SessionModificationRequest) elements() []element {
 			requestFlags,
 			repeated(ie.QueryURR, &m.QueryURRs, wrapped(ie.URRID, integer[URRID](4))),
 			optional(ie.QueryURRReference, &m.QueryReference, some(integer[uint32](4))),
+			optional(ie.NodeID, &m.NodeID, nodeIDCodec),
 		})
 }
 

@@ -127,8 +127,9 @@ func TestLostEndMarkerHoldsNewerPacketsBackUntilItsTimerExpires(t *testing.T) {
 				h, _, _ := gtpu.Parse(p.Data)
 				return memnet.Fate{Drop: p.To.Port() == gtpu.Port && h.Type == gtpu.TypeEndMarker}
 			})
+			u.SetPagingAnswer(sim.PagingAnswer{Delay: time.Millisecond}) // until all ten are buffered
 			u.downlink(s.IPv4, 9, 10)
-			c.settle()
+			c.pass(time.Millisecond)
 			u.downlink(s.IPv4, 9, 5)
 			c.pass(c.config.SMF.Timers.EndMarker - time.Millisecond)
 			equal(c.world, "packets before the expiry", u.State().Received, 10)

@@ -114,7 +114,7 @@ func TestSilentUPFGivesWayToAnother(t *testing.T) {
 	}
 }
 
-func TestAnchorThatDoesNotSwitchCostsTheSession(t *testing.T) {
+func TestAnchorWhoseSwitchGoesUnansweredIsRestored(t *testing.T) {
 	eachMove(t, func(t *testing.T, from, to identity.TAC) {
 		inRegions(t, regions, func(c *country) {
 			u, s := c.idleIn(from)
@@ -124,10 +124,8 @@ func TestAnchorThatDoesNotSwitchCostsTheSession(t *testing.T) {
 			c.pass(3500 * time.Millisecond) // past the last retry
 			c.net.SetFault(nil)
 			c.pass(time.Minute)
-			equal(c.world, "cause", last(c.world, nasOf[*nas.PDUSessionReleaseCommand](u)).Cause, nas.SMReactivationRequested)
-			c.wantTotal(journal.UPF, `dropped_packets_total{reason="session_ended"}`, float64(10-len(u.arrivals())))
-			u.forget()
-			c.wantServedIn(to, u, u.session(s)) // as the UE has established it again
+			equal(c.world, "release commands", len(nasOf[*nas.PDUSessionReleaseCommand](u)), 0)
+			c.wantServedIn(to, u, s)
 			c.wantMetric(journal.SMF, "addresses", 1)
 		})
 	})
@@ -138,9 +136,7 @@ func TestSilentAnchorHoldsUpOnlyItsAddress(t *testing.T) {
 		u, _ := c.activeIn(centre)
 		c.net.SetFault(func(p memnet.Packet) memnet.Fate {
 			m, _ := pfcpIn(p)
-			_, modification := m.(*pfcp.SessionModificationRequest)
-			_, deletion := m.(*pfcp.SessionDeletionRequest)
-			return memnet.Fate{Drop: (modification || deletion) && p.To.Addr() == centreUPF}
+			return memnet.Fate{Drop: m != nil && m.Type() >= new(pfcp.SessionEstablishmentRequest).Type() && p.To.Addr() == centreUPF}
 		})
 		u.goIdle()
 		c.move(u, west)
@@ -192,7 +188,7 @@ func TestSessionOutlivesItsIntermediateUPF(t *testing.T) {
 			inRegions(t, regions, func(c *country) {
 				u, s := prepare(c, east)
 				c.stopUPF(eastUPF)
-				c.pass(2 * time.Second)
+				c.pass(15 * time.Second) // past the last heartbeat
 				c.core.Start(c.upfAt(eastUPF))
 				c.pass(30 * time.Second)
 				c.wantRelocations("lost", 1)
@@ -219,16 +215,22 @@ func TestRANIsNotLeftWithTheTunnelOfAUPFThatWasLostDuringThePaging(t *testing.T)
 	})
 }
 
-// The UPF has restarted unnoticed, and so refuses the modification.
-func TestIntermediateUPFThatRefusesItsTunnelIsReplaced(t *testing.T) {
+// restartUnnoticed restarts a UPF, and loses the heartbeat with which it says so.
+func (c *country) restartUnnoticed(upf netip.Addr) {
+	c.stopUPF(upf)
+	c.pass(2 * time.Second)
+	lose[*pfcp.HeartbeatRequest](c, upf)
+	c.core.Start(c.upfAt(upf))
+	c.pass(time.Second)
+	c.net.SetFault(nil)
+}
+
+func TestIntermediateUPFThatHasLostItsSessionIsGivenItAgain(t *testing.T) {
 	inRegions(t, regions+"smf: {pfcp: {heartbeat: 1h}}", func(c *country) {
 		u, s := c.idleIn(east)
-		c.stopUPF(eastUPF)
-		c.pass(2 * time.Second)
-		c.core.Start(c.upfAt(eastUPF))
-		c.pass(time.Second)
+		c.restartUnnoticed(eastUPF)
 		u.activate(s)
-		c.wantRelocations("lost", 1)
+		c.wantRelocations("lost", 0)
 		c.wantServedIn(east, u, s)
 	})
 }
@@ -236,10 +238,8 @@ func TestIntermediateUPFThatRefusesItsTunnelIsReplaced(t *testing.T) {
 func TestIntermediateUPFThatDoesNotKnowItsTunnelIsReplaced(t *testing.T) {
 	inRegions(t, regions+"smf: {pfcp: {heartbeat: 1h}}", func(c *country) {
 		u, s := c.activeIn(east)
-		c.stopUPF(eastUPF)
-		c.pass(2 * time.Second)
-		c.core.Start(c.upfAt(eastUPF))
-		c.pass(time.Second)
+		c.restartUnnoticed(eastUPF)
+		c.pass(c.config.UPF.PFCP.Retention) // in which it expects its sessions back
 		u.downlink(s.IPv4, 9, 1)
 		c.wantJournal("I-UPF east given up", "it does not know its N9 tunnel")
 		c.wantMetric(c.upfAt(eastUPF), `dropped_packets_total{reason="unknown_teid"}`, 1)

@@ -188,15 +188,6 @@ func TestLostPFCPMessagesAreRetransmitted(t *testing.T) {
 	})
 }
 
-func TestSessionsOfARestartedUPFAreEstablishedAgain(t *testing.T) {
-	inBothStates(t, "", func(w *world, u *ue, old sim.Session) {
-		w.restart(journal.UPF)
-		now := u.await("had a new session", func(s sim.State) bool { return len(s.Sessions) == 1 && s.Sessions[0].IPv4 != old.IPv4 })
-		u.wantReachable(now.Sessions[0])
-		w.wantSessions(1)
-	})
-}
-
 func TestEstablishmentFailsCleanlyWithoutAPeer(t *testing.T) {
 	for _, nf := range []journal.Party{journal.UPF, journal.SMF, journal.UDM} {
 		t.Run(string(nf), func(t *testing.T) {

@@ -126,7 +126,8 @@ func (l *pfcpLog) see(p memnet.Packet) {
 }
 
 // checkPFCP lets a retransmission have the same response again, and no other. Only
-// a silent UPF leaves a request unanswered.
+// a silent UPF leaves a request unanswered, or an SMF that has yet to start the
+// heartbeat with which a UPF tells of its own start.
 func (w *world) checkPFCP() {
 	w.n4.mu.Lock()
 	defer w.n4.mu.Unlock()
@@ -136,7 +137,8 @@ func (w *world) checkPFCP() {
 		if silenced {
 			w.totals.add("PFCP requests met with silence", 1)
 		}
-		if len(e.responses) == 0 && !silenced || len(e.responses) > len(e.requests) {
+		announces := e.kind == new(pfcp.HeartbeatRequest).Type() && len(e.requests) == 1
+		if len(e.responses) == 0 && !silenced && !announces || len(e.responses) > len(e.requests) {
 			w.fail("requests", "", "the %s at %s was sent %d times and answered %d times", e.kind, w.story.at(e.began), len(e.requests), len(e.responses))
 		}
 		for _, response := range e.responses {

@@ -57,6 +57,7 @@ const (
 	UERegistrationAreaChange DeregistrationReason = "UE_REGISTRATION_AREA_CHANGE"
 	SubscriptionWithdrawn    DeregistrationReason = "SUBSCRIPTION_WITHDRAWN"
 	ReregistrationRequired   DeregistrationReason = "REREGISTRATION_REQUIRED"
+	DuplicatePDUSession      DeregistrationReason = "DUPLICATE_PDU_SESSION"
 )
 
 // Deregistration is a DeregistrationData: the UDM's notice to an AMF, or to an SMF about a session.
@@ -99,6 +100,12 @@ func smfRegistration(supi identity.SUPI, id identity.PDUSessionID) string {
 // RegisterSMF records the SMF that serves a session.
 func RegisterSMF(ctx context.Context, udm api.Peer, supi identity.SUPI, r SMFRegistration) (api.None, error) {
 	return api.Call(ctx, udm, http.MethodPut, smfRegistration(supi, r.Session), r)
+}
+
+// GetSMFRegistration reads that record.
+func GetSMFRegistration(ctx context.Context, udm api.Peer, supi identity.SUPI, id identity.PDUSessionID) (r SMFRegistration, err error) {
+	_, err = udm.Do(ctx, sbi.Request{Method: http.MethodGet, URI: smfRegistration(supi, id), Result: &r})
+	return r, err
 }
 
 // DeregisterSMF removes that record.

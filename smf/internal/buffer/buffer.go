@@ -207,6 +207,21 @@ func (b *Buffer) Len() int {
 	return len(b.packets)
 }
 
+// Packets lists them, oldest first. Their data is never changed.
+func (b *Buffer) Packets() []Packet {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return slices.Clone(b.packets)
+}
+
+// Forget closes the buffer of a session that lives on elsewhere. Its packets do not count as dropped.
+func (b *Buffer) Forget() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.open = false
+	b.remove(0, len(b.packets))
+}
+
 // Discard drops every packet, and returns how many there were.
 func (b *Buffer) Discard(r Reason) int {
 	b.mu.Lock()

@@ -4,11 +4,10 @@ import (
 	"context"
 	"errors"
 	"net/netip"
-	"sync"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/config"
-	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/pfcp"
 )
 
@@ -18,23 +17,28 @@ const farewell = 500 * time.Millisecond
 var errReleaseRequested = errors.New("the UPF asked to be released")
 
 // Association is one PFCP association, from its setup to its end. A UPF that
-// comes back has a new one, and none of the old one's sessions.
+// comes back has a new one, under which each of its sessions is restored.
 type Association struct {
 	Config   config.UPFPeer
 	upfs     *UPFs
-	peer     netip.AddrPort
+	upf      *upf
 	recovery time.Time
 	features pfcp.Features
+	retained bool // the UPF has kept the sessions of the one before
+	// resource is what the SMF makes F-TEIDs of, unless the UPF allocates them.
+	resource pfcp.UserPlaneResource
 	alive    context.Context
 	end      context.CancelCauseFunc
-	// teids is nil if the UPF allocates its own.
-	teids *teids
 }
 
-func (a *Association) String() string { return a.peer.Addr().String() }
+func (a *Association) String() string { return a.Config.Address.String() }
+
+func (a *Association) peer() netip.AddrPort {
+	return netip.AddrPortFrom(a.Config.Address, a.Config.Port)
+}
 
 // Is reports whether addr is the UPF's.
-func (a *Association) Is(addr netip.Addr) bool { return a.peer.Addr() == addr }
+func (a *Association) Is(addr netip.Addr) bool { return a.Config.Address == addr }
 
 // Has reports whether the UPF has a feature.
 func (a *Association) Has(f pfcp.Features) bool { return a.features.Has(f) }
@@ -45,107 +49,126 @@ func (a *Association) IsPlain() bool { return isPlain(a.features) }
 // Ended reports whether the association is over.
 func (a *Association) Ended() bool { return a.alive.Err() != nil }
 
+// Away reports whether the UPF is out of reach, and since when. One that has only
+// just restarted is not: its next association is expected at once.
+func (a *Association) Away() (since time.Time, away bool) {
+	since = a.upf.presence.Load().awaySince
+	return since, !since.IsZero()
+}
+
+// servesSet reports whether the UPF lets the members of the SMF's set take over
+// each other's sessions (TS 29.244 5.22.3).
+func (a *Association) servesSet() bool { return a.upfs.set != "" && a.Has(pfcp.FeatureMPAS) }
+
 // maintain sets the association up, again and again (TS 29.244 6.2.6, TS 23.527 4.3).
-func (u *UPFs) maintain(ctx context.Context, upf *upf, sessions Sessions) error {
-	peer := netip.AddrPortFrom(upf.Address, upf.Port)
-	log := u.in.Log.With("upf", peer)
-	// The sessions of a restarted UPF are told only after the next setup, so that
-	// a UE which establishes its session again at once finds the UPF there.
-	var restarted *Association
-	for warned := false; ctx.Err() == nil; {
-		response, err := pfcp.Call(ctx, u.node, peer, &pfcp.AssociationSetupRequest{NodeID: u.node.ID(), Recovery: u.node.Recovery()})
-		var a *Association
-		if err == nil {
-			a = u.newAssociation(ctx, upf, peer, response)
-			upf.current.Store(a)
+func (u *UPFs) maintain(ctx context.Context, upf *upf, sessions Sessions) {
+	log := u.in.Log.With("upf", netip.AddrPortFrom(upf.Address, upf.Port))
+	overdue := time.AfterFunc(u.config.Timers.Restoration, sessions.Review)
+	defer overdue.Stop()
+	for ctx.Err() == nil {
+		a, err := u.associate(ctx, upf, u.set != "" || sessions.Any())
+		if a != nil {
+			overdue.Stop()
+			upf.become(presence{association: a})
+			log.Info("UPF associated", "allocates_fteids", a.Has(pfcp.FeatureFTUP), "sessions_retained", a.retained)
+			sessions.Review()
+			err = a.serve()
 		}
-		if restarted != nil && ctx.Err() == nil {
-			sessions.Lost(restarted)
-		}
-		if restarted = nil; a != nil {
-			log.Info("UPF associated", "allocates_fteids", a.teids == nil)
-			if err = a.serve(upf); errors.Is(err, pfcp.ErrPeerRestarted) {
-				restarted = a
-			} else if ctx.Err() == nil {
-				sessions.Lost(a)
-			}
-		}
-		if ctx.Err() == nil && (!warned || response != nil && response.Cause.Accepted()) {
+		switch {
+		case ctx.Err() != nil:
+		case errors.Is(err, pfcp.ErrPeerRestarted):
+			log.Warn("the UPF has restarted")
+			upf.become(presence{})
+			continue
+		case upf.presence.Load().awaySince.IsZero():
 			log.Warn("no association with the UPF", "error", err)
-			warned = true
+			upf.become(presence{awaySince: time.Now()})
+			overdue.Reset(u.config.Timers.Restoration)
+			sessions.Review()
 		}
-		if !errors.Is(err, pfcp.ErrNoResponse) && !errors.Is(err, pfcp.ErrPeerRestarted) {
-			select { // a refusal comes at once, so the loop needs its own pause
-			case <-time.After(u.config.PFCP.Timeout):
-			case <-ctx.Done():
-			}
+		if !errors.Is(err, pfcp.ErrNoResponse) { // a refusal comes at once, so the loop needs its own pause
+			api.Pause(ctx, u.config.PFCP.Timeout)
 		}
 	}
-	return nil
 }
 
-func (u *UPFs) newAssociation(ctx context.Context, upf *upf, peer netip.AddrPort, r *pfcp.AssociationSetupResponse) *Association {
-	a := &Association{Config: upf.UPFPeer, upfs: u, peer: peer, recovery: r.Recovery, features: r.Features}
+// associate asks the UPF to keep what sessions it has, if the SMF has any.
+func (u *UPFs) associate(ctx context.Context, upf *upf, retain bool) (*Association, error) {
+	a := &Association{Config: upf.UPFPeer, upfs: u, upf: upf, resource: pfcp.UserPlaneResource{Addr: upf.N3}}
+	r, err := pfcp.Call(ctx, u.node, a.peer(), &pfcp.AssociationSetupRequest{
+		NodeID: u.node.ID(), Recovery: u.node.RecoveryFor(upf.Address), RetainSessions: retain, SMFSet: u.set,
+	})
+	if err != nil {
+		return nil, err
+	}
+	if a.recovery, a.features, a.retained = r.Recovery, r.Features, r.SessionsRetained; len(r.Resources) > 0 && r.Resources[0].Addr.IsValid() {
+		a.resource = r.Resources[0]
+	}
+	// Some UPFs drop an SMF's old sessions only at its first heartbeat, and with them any that it has restored.
+	if retain && !a.retained && !a.Has(pfcp.FeatureMPAS) {
+		if _, err := pfcp.Call(ctx, u.node, a.peer(), &pfcp.HeartbeatRequest{Recovery: u.node.RecoveryFor(upf.Address)}); err != nil {
+			return nil, err
+		}
+	}
 	a.alive, a.end = context.WithCancelCause(ctx)
-	if !r.Features.Has(pfcp.FeatureFTUP) {
-		a.teids = &teids{UserPlaneResource: pfcp.UserPlaneResource{Addr: upf.N3}, taken: map[identity.TEID]bool{}}
-		if len(r.Resources) > 0 && r.Resources[0].Addr.IsValid() {
-			a.teids.UserPlaneResource = r.Resources[0]
-		}
-		// Two SMFs that share such a UPF start far apart.
-		a.teids.last = uint32(u.config.Address.As16()[15]) << 17
-	}
-	return a
+	return a, nil
 }
 
-// serve supervises the association until it ends, and says why it did.
-func (a *Association) serve(upf *upf) error {
+// serve supervises the association until it ends, and says why it did. An SMF that
+// stops leaves it in place, with the sessions and their buffers.
+func (a *Association) serve() error {
 	node := a.upfs.node
-	a.end(node.Supervise(a.alive, a.peer, a.upfs.config.PFCP.Heartbeat))
-	upf.current.Store(nil)
+	if a.Has(pfcp.FeatureMPAS) {
+		defer time.AfterFunc(time.Second, a.confirm).Stop()
+	}
+	a.end(node.Supervise(a.alive, a.peer(), a.upfs.config.PFCP.Heartbeat))
 	why := context.Cause(a.alive)
-	if !errors.Is(why, pfcp.ErrNoResponse) && !errors.Is(why, pfcp.ErrPeerRestarted) {
+	if errors.Is(why, errReleaseRequested) {
 		ctx, cancel := context.WithTimeout(context.Background(), farewell)
 		defer cancel()
-		_, _ = pfcp.Call(ctx, node, a.peer, &pfcp.AssociationReleaseRequest{NodeID: node.ID()}) // else its heartbeats tell it
+		_, _ = pfcp.Call(ctx, node, a.peer(), &pfcp.AssociationReleaseRequest{NodeID: node.ID()}) // else its heartbeats tell it
+	}
+	if a.IsPlain() && errors.Is(why, pfcp.ErrNoResponse) { // nothing else would have it drop the old sessions
+		node.Disown(a.Config.Address)
 	}
 	return why
 }
 
-// call makes a session's request, which ends with the association.
-func call[R pfcp.Message](a *Association, request pfcp.Request[R]) (R, error) {
-	response, err := pfcp.Call(a.alive, a.upfs.node, a.peer, request)
-	if e, refused := errors.AsType[*pfcp.Error](err); refused && e.Cause == pfcp.CauseNoAssociation {
+// confirm finds a UPF that has restarted within a second of its start, and so has
+// the same Recovery Time Stamp.
+func (a *Association) confirm() {
+	_, _ = call(a.alive, a, &pfcp.AssociationUpdateRequest{NodeID: a.upfs.node.ID()}) // only "no association" matters
+}
+
+// call makes a request, which also ends with the association.
+func call[R pfcp.Message](ctx context.Context, a *Association, request pfcp.Request[R]) (response R, err error) {
+	if a.Ended() {
+		return response, ErrNoUPF
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(a.alive, cancel)()
+	response, err = pfcp.Call(ctx, a.upfs.node, a.peer(), request)
+	if refusedWith(err, pfcp.CauseNoAssociation) {
 		a.end(pfcp.ErrPeerRestarted)
+	}
+	if err != nil && a.Ended() {
+		err = ErrNoUPF
 	}
 	return response, err
 }
 
-// teids allocates tunnel endpoints for a UPF that does not (TS 29.244 5.5.2).
-type teids struct {
-	pfcp.UserPlaneResource
-	mu    sync.Mutex
-	last  uint32
-	taken map[identity.TEID]bool
+func refusedWith(err error, cause pfcp.Cause) bool {
+	e, refused := errors.AsType[*pfcp.Error](err)
+	return refused && e.Cause == cause
 }
 
-// take always finds one: even the narrowest range has 2^25.
-func (t *teids) take() identity.FTEID {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	free := 32 - t.RangeBits
-	for {
-		t.last++
-		teid := identity.TEID(uint64(t.Range)<<free | uint64(t.last)&(1<<free-1))
-		if teid != 0 && !t.taken[teid] {
-			t.taken[teid] = true
-			return identity.FTEID{Addr: t.Addr, TEID: teid}
-		}
-	}
+// Lost reports whether a request has failed because the session is not, or may not be, in the UPF.
+func Lost(err error) bool {
+	return errors.Is(err, ErrNoUPF) || refusedWith(err, pfcp.CauseSessionNotFound)
 }
 
-func (t *teids) free(teid identity.TEID) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	delete(t.taken, teid)
+// MayPass reports whether a later request could fare better.
+func MayPass(err error) bool {
+	return errors.Is(err, ErrNoUPF) || errors.Is(err, pfcp.ErrNoResponse) || errors.Is(err, pfcp.ErrBusy) || refusedWith(err, pfcp.CauseCongestion)
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/reveille5g/reveille/pkg/gtpu"
@@ -27,6 +28,11 @@ func (u *UPFs) readN4U(ctx context.Context, sessions Sessions) error {
 		} else if err != nil {
 			return fmt.Errorf("N4-u: %w", err)
 		}
+		if !u.senders.has(peer.Addr().Unmap()) {
+			u.strangers.Inc()
+			u.refused("N4-u", peer)
+			continue
+		}
 		switch h, payload, err := gtpu.Parse(buffer[:n]); {
 		case err != nil:
 		case h.Type == gtpu.TypeEchoRequest:
@@ -37,6 +43,27 @@ func (u *UPFs) readN4U(ctx context.Context, sessions Sessions) error {
 			sessions.Packet(peer.Addr(), h, payload)
 		}
 	}
+}
+
+// maxSenders bounds the addresses that UPFs can have for N4-u.
+const maxSenders = 4096
+
+// senders is the UPFs' configured addresses, and those at which they have ended tunnels from the SMF.
+type senders struct {
+	known sync.Map
+	count atomic.Int32
+}
+
+func (s *senders) add(a netip.Addr) {
+	if a.IsValid() && !s.has(a) && s.count.Load() < maxSenders {
+		s.known.Store(a, true)
+		s.count.Add(1)
+	}
+}
+
+func (s *senders) has(a netip.Addr) bool {
+	_, known := s.known.Load(a)
+	return known
 }
 
 // Endpoint is the SMF's end of a session's N4-u tunnel.
@@ -58,6 +85,9 @@ func (s Session) SendUplink(packet []byte) error {
 }
 
 func (s Session) send(c gtpu.Container, packet []byte) error {
+	if s.Stale() {
+		return ErrNoUPF
+	}
 	h := gtpu.Header{Type: gtpu.TypeGPDU, TEID: s.in[fromSMF].FTEID.TEID, Container: c}
 	_, err := s.UPF.upfs.n4u.WriteToUDPAddrPort(gtpu.Marshal(h, packet), netip.AddrPortFrom(s.N4U(), gtpu.Port))
 	return err
@@ -66,7 +96,10 @@ func (s Session) send(c gtpu.Container, packet []byte) error {
 // Sync waits until N4-u has delivered what either end had sent before it. An
 // Echo Request travels behind the SMF's packets, and its response behind the
 // UPF's. It reports whether the UPF answered.
-func (s Session) Sync() bool {
+func (s Session) Sync(ctx context.Context) bool {
+	if s.Stale() {
+		return false
+	}
 	u := s.UPF.upfs
 	e, answered := u.echoes.begin(s.N4U())
 	defer u.echoes.end(e)
@@ -76,6 +109,8 @@ func (s Session) Sync() bool {
 		case <-answered:
 			return true
 		case <-s.UPF.alive.Done():
+			return false
+		case <-ctx.Done():
 			return false
 		case <-time.After(u.config.PFCP.Timeout):
 		}

@@ -89,21 +89,30 @@ func TestPlainUPFGetsNoPagingPolicy(t *testing.T) {
 }
 
 func TestTunnelsThatTheSMFAllocatesAreAllFreed(t *testing.T) {
-	own := &teids{UserPlaneResource: pfcp.UserPlaneResource{Addr: tunnel(0).Addr}, taken: map[identity.TEID]bool{}}
+	own := new(upf)
 	active := planOf(policy.Forward, tunnel(1))
 	moving := active
 	moving.Inflow, moving.Detour = true, tunnel(2)
-	s := Session{UPF: &Association{teids: own}, Installed: active}
+	s := Session{UPF: &Association{upf: own, resource: pfcp.UserPlaneResource{Addr: tunnel(0).Addr}}, Installed: active}
 	s.open(fromRAN)
 
 	s = s.Modification(moving, false).next
-	if len(own.taken) != 3 || s.InflowTunnel() == s.DetourTunnel() {
+	if len(own.teids.taken[0]) != 3 || s.InflowTunnel() == s.DetourTunnel() {
 		t.Errorf("the tunnels are %v", s.in)
 	}
 	m := s.Modification(active, false)
 	m.requests = nil // as if they were answered
-	if s, _, _ = m.Send(); len(own.taken) != 1 || !own.taken[s.Uplink()[0].TEID] {
-		t.Errorf("taken are %v", own.taken)
+	if s, _, _ = m.Send(t.Context()); len(own.teids.taken[0]) != 1 || !own.teids.taken[0][s.Uplink()[0].TEID] {
+		t.Errorf("taken are %v", own.teids.taken[0])
+	}
+}
+
+func TestMembersAllocateTunnelsApartWithinTheUPFsRange(t *testing.T) {
+	for _, member := range []Member{0, 1, Members - 1} {
+		got := new(teids).take(pfcp.UserPlaneResource{Addr: tunnel(0).Addr, RangeBits: 7, Range: 5}, member).TEID
+		if got>>25 != 5 || Member(got>>20%Members) != member {
+			t.Errorf("member %d took %#x", member, uint32(got))
+		}
 	}
 }
 

@@ -1,10 +1,12 @@
 package n4
 
 import (
+	"context"
 	"errors"
 	"reflect"
 	"slices"
 
+	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/pfcp"
 )
@@ -16,56 +18,57 @@ type Session struct {
 	SEID      pfcp.SEID // the UPF's
 	Installed Plan
 	in        tunnels
+	cp        pfcp.SEID
+	member    Member
+	// unknown says that a request has failed, and may have been carried out.
+	unknown bool
 	// unanswered is an establishment that the UPF may have carried out.
 	unanswered *pfcp.SessionEstablishmentRequest
 }
 
-// Owner says whose a session is, for the UPF's logs.
+// Owner says whose a session is.
 type Owner struct {
-	SEID  pfcp.SEID // the SMF's
-	SUPI  identity.SUPI
-	Slice identity.SNSSAI
-	Type  identity.PDUSessionType
+	SEID   pfcp.SEID // the SMF's
+	Member Member
+	SUPI   identity.SUPI
+	Slice  identity.SNSSAI
+	Type   identity.PDUSessionType
 }
 
 // Establish makes an N4 session (TS 23.502 4.4.1.2). If it returns a session
 // with its error, that still has to be deleted. No feature tells of redundancy, so
 // a UPF that does not take it is asked again without.
-func (a *Association) Establish(o Owner, plan Plan) (Session, error) {
-	plan.Redundant = plan.Redundant && !a.IsPlain()
-	s, err := a.establish(o, plan)
-	if err == nil || !plan.Redundant || s.unanswered != nil {
-		return s, err
+func (a *Association) Establish(ctx context.Context, o Owner, plan Plan) (Session, error) {
+	for plan.Redundant = plan.Redundant && !a.IsPlain(); ; plan.Redundant = false {
+		s := Session{UPF: a, Installed: plan, cp: o.SEID, member: o.Member}
+		err := s.establish(ctx, o, false)
+		switch {
+		case err == nil || s.unanswered != nil || s.SEID != 0 && !plan.Redundant:
+			return s, err
+		case !plan.Redundant:
+			s.closeAll()
+			return Session{}, err
+		}
+		s.Delete(ctx)
 	}
-	if s.UPF != nil {
-		s.Delete()
-	}
-	plan.Redundant = false
-	return a.establish(o, plan)
 }
 
-func (a *Association) establish(o Owner, plan Plan) (Session, error) {
-	s := Session{UPF: a, Installed: plan}
-	for e := range entries {
-		if plan.has(e) {
-			s.open(e)
-		}
-	}
+func (s *Session) establish(ctx context.Context, o Owner, restore bool) error {
+	a, plan := s.UPF, s.Installed
+	s.fit()
 	request := &pfcp.SessionEstablishmentRequest{
-		NodeID: a.upfs.node.ID(), CPFSEID: pfcp.FSEID{Addr: a.upfs.config.Address, SEID: o.SEID}, Rules: plan.rules(s.in, a.features),
-		PDNType: o.Type, SUPI: o.SUPI, DNN: plan.DNN, SNSSAI: pfcp.Some(o.Slice),
+		NodeID: a.upfs.node.ID(), CPFSEID: a.upfs.fseid(o.SEID), Rules: plan.rules(s.in, a.features),
+		PDNType: o.Type, SUPI: o.SUPI, DNN: plan.DNN, SNSSAI: pfcp.Some(o.Slice), Restore: restore,
 	}
-	response, err := call(a, request)
-	if errors.Is(err, pfcp.ErrNoResponse) {
+	response, err := call(ctx, a, request)
+	if err == nil {
+		s.SEID, err = response.UPFSEID.SEID, s.learn(response.Created)
+		a.upfs.senders.add(s.N4U())
+	} else if errors.Is(err, pfcp.ErrNoResponse) {
 		s.unanswered = request
-		return s, err
-	} else if err != nil {
-		s.closeAll()
-		return Session{}, err
 	}
-	s.SEID = response.UPFSEID.SEID
-	err = s.learn(response.Created)
-	return s, err
+	s.unknown = err != nil
+	return err
 }
 
 // Modification is what installs a plan. It holds the plan's new tunnels, and so
@@ -112,23 +115,21 @@ func (s Session) Modification(plan Plan, dropBuffered bool) *Modification {
 }
 
 // Send modifies the session (TS 23.502 4.4.1.3), and returns it with any usage that
-// was asked for. After an error, the session is good only for deletion.
-func (m *Modification) Send() (s Session, usage []pfcp.UsageReport, err error) {
+// was asked for. After an error, the session is stale.
+func (m *Modification) Send(ctx context.Context) (s Session, usage []pfcp.UsageReport, err error) {
 	s = m.next
+	defer func() { s.unknown = err != nil }()
 	var created []pfcp.CreatedPDR
 	for _, request := range m.requests {
-		response, err := call(s.UPF, request)
+		response, err := call(ctx, s.UPF, request)
 		if err != nil {
 			return s, usage, err
 		}
 		usage, created = append(usage, charged(response.Usage)...), slices.Concat(created, response.Created, response.Updated)
 	}
-	for e := range entries {
-		if !s.Installed.has(e) {
-			s.close(e)
-		}
+	if err = s.learn(created); err == nil {
+		s.fit()
 	}
-	err = s.learn(created)
 	return s, usage, err
 }
 
@@ -138,33 +139,52 @@ type Last struct {
 	RateStatus pfcp.PacketRateStatus // zero without rate control
 }
 
-// Delete ends the N4 session, and returns its last reports
-// (TS 23.502 4.4.1.4). It tries for as long as the association lasts, because
-// the session's address must not be reused before.
-func (s Session) Delete() (last Last) {
+// Delete ends the N4 session, and returns its last reports (TS 23.502 4.4.1.4). It
+// tries for as long as the UPF is associated, because the session's address must not
+// be reused before.
+func (s Session) Delete(ctx context.Context) Last {
 	defer s.closeAll()
-	for s.unanswered != nil { // only a response gives the SEID to delete
-		switch response, err := call(s.UPF, s.unanswered); {
-		case err == nil:
-			s.SEID, s.unanswered = response.UPFSEID.SEID, nil
-		case !errors.Is(err, pfcp.ErrNoResponse):
-			return last
-		}
-	}
 	for {
-		response, err := call(s.UPF, &pfcp.SessionDeletionRequest{SEID: s.SEID})
-		if errors.Is(err, pfcp.ErrNoResponse) {
-			continue
+		a, err := s.UPF.upf.await(ctx)
+		if err != nil || !a.mayHave(s) {
+			return Last{}
 		}
-		if err != nil {
+		last, err := s.remove(ctx, a)
+		if !MayPass(err) {
 			return last
 		}
-		for _, report := range response.RateStatus {
-			if report.QER == rateQER {
-				last.RateStatus = report.Status
-			}
+		if !errors.Is(err, pfcp.ErrNoResponse) {
+			api.Pause(ctx, a.upfs.config.PFCP.Timeout)
 		}
-		last.Usage = charged(response.Usage)
-		return last
 	}
+}
+
+// remove is one attempt at that, under the UPF's present association.
+func (s *Session) remove(ctx context.Context, a *Association) (last Last, err error) {
+	if s.unanswered != nil && s.UPF == a { // only a response gives the SEID to delete
+		response, err := call(ctx, a, s.unanswered)
+		if err != nil {
+			return last, err
+		}
+		s.SEID, s.unanswered = response.UPFSEID.SEID, nil
+	}
+	if s.SEID == 0 {
+		return last, nil
+	}
+	if a.servesSet() && (s.UPF != a || s.unknown) { // it may be another member's
+		if _, err := call(ctx, a, &pfcp.SessionModificationRequest{SEID: s.SEID, NodeID: a.upfs.node.ID(), CPFSEID: a.upfs.fseid(s.cp)}); err != nil {
+			return last, err
+		}
+	}
+	response, err := call(ctx, a, &pfcp.SessionDeletionRequest{SEID: s.SEID})
+	if err != nil {
+		return last, err
+	}
+	for _, report := range response.RateStatus {
+		if report.QER == rateQER {
+			last.RateStatus = report.Status
+		}
+	}
+	last.Usage = charged(response.Usage)
+	return last, nil
 }

@@ -68,18 +68,29 @@ func (s Session) DetourTunnel() identity.FTEID { return s.in[fromSourceRAN].FTEI
 
 // open allocates an entry, or asks the UPF to.
 func (s *Session) open(e entry) {
-	if s.UPF.teids == nil {
+	if a := s.UPF; a.Has(pfcp.FeatureFTUP) {
 		s.in[e] = pfcp.LocalFTEID{Choose: true, ChooseID: pfcp.Some(uint8(e) + 1)}
 	} else {
-		s.in[e] = pfcp.LocalFTEID{FTEID: s.UPF.teids.take()}
+		s.in[e] = pfcp.LocalFTEID{FTEID: a.upf.teids.take(a.resource, s.member)}
 	}
 }
 
 func (s *Session) close(e entry) {
-	if t := s.UPF.teids; t != nil {
-		t.free(s.in[e].FTEID.TEID)
+	if s.in[e].FTEID.IsValid() {
+		s.UPF.upf.teids.free(s.member, s.in[e].FTEID.TEID)
 	}
 	s.in[e] = pfcp.LocalFTEID{}
+}
+
+// fit opens the entries that the installed plan lacks, and closes those that it does not name.
+func (s *Session) fit() {
+	for e := range entries {
+		if !s.Installed.has(e) {
+			s.close(e)
+		} else if !s.in[e].FTEID.IsValid() {
+			s.open(e)
+		}
+	}
 }
 
 func (s *Session) closeAll() {

@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-	"sync/atomic"
+	"sync"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/sync/errgroup"
@@ -20,7 +20,7 @@ import (
 	"github.com/reveille5g/reveille/pkg/pfcp"
 )
 
-// ErrNoUPF says that no associated UPF serves a DNN.
+// ErrNoUPF says that no associated UPF serves a DNN, or that a session's is not associated.
 var ErrNoUPF = errors.New("no UPF for the DNN is associated")
 
 // Sessions takes what UPFs say about sessions. Its methods must not block.
@@ -29,36 +29,44 @@ type Sessions interface {
 	Report(*pfcp.Incoming, *pfcp.SessionReportRequest)
 	// Packet is one that came over N4-u. It is not kept.
 	Packet(from netip.Addr, h gtpu.Header, packet []byte)
-	// Lost says that an association has ended, and its sessions with it.
-	Lost(*Association)
+	// Any reports whether there are sessions.
+	Any() bool
+	// Review says that a UPF has been associated, is away, or has been away for too long.
+	Review()
 }
 
 // UPFs is the configured UPFs.
 type UPFs struct {
-	in       *nf.Instance
-	config   *config.SMF
-	upfs     []*upf
-	messages *prometheus.CounterVec
-	echoes   echoes
+	in        *nf.Instance
+	config    *config.SMF
+	set       string // the SMF set's FQDN, if there is one
+	upfs      []*upf
+	formers   sync.Map // of *Association, by formerKey
+	senders   senders
+	messages  *prometheus.CounterVec
+	strangers prometheus.Counter
+	echoes    echoes
 
 	// Run sets these before any association exists.
 	node *pfcp.Node
 	n4u  env.PacketConn
 }
 
-// upf is one configured UPF.
-type upf struct {
-	config.UPFPeer
-	current atomic.Pointer[Association] // nil while there is none
-}
-
-// NewUPFs returns the UPFs, none of them associated yet. The SMF is ready while an anchor is.
-func NewUPFs(in *nf.Instance, c *config.SMF) *UPFs {
+// NewUPFs returns the UPFs, none of them associated yet. The SMF is ready while an
+// anchor is. set is the ID of its NF set, if it has one.
+func NewUPFs(in *nf.Instance, c *config.SMF, set string) *UPFs {
 	u := &UPFs{in: in, config: c, messages: in.Metrics.NewCounterVec(prometheus.CounterOpts{
 		Name: "pfcp_messages_total", Help: "PFCP messages, by type and what happened to them.",
-	}, []string{"type", "event"})}
+	}, []string{"type", "event"}), strangers: in.Metrics.NewCounter(prometheus.CounterOpts{
+		Name: "n4u_refused_total", Help: "Datagrams on N4-u from addresses that are no UPF's.",
+	})}
+	if set != "" {
+		u.set = set + ".3gppnetwork.org"
+	}
 	for _, peer := range c.UPFs {
-		u.upfs = append(u.upfs, &upf{UPFPeer: peer})
+		u.upfs = append(u.upfs, newUPF(peer))
+		u.senders.add(peer.Address)
+		u.senders.add(peer.N3)
 	}
 	in.Metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "upfs_associated", Help: "UPFs with a PFCP association."},
 		func() float64 { return float64(len(u.Available())) })
@@ -74,7 +82,7 @@ func NewUPFs(in *nf.Instance, c *config.SMF) *UPFs {
 // Available lists the UPFs that are associated.
 func (u *UPFs) Available() (found []config.UPFPeer) {
 	for _, upf := range u.upfs {
-		if upf.current.Load() != nil {
+		if upf.current() != nil {
 			found = append(found, upf.UPFPeer)
 		}
 	}
@@ -83,7 +91,7 @@ func (u *UPFs) Available() (found []config.UPFPeer) {
 
 // At returns the association with a configured UPF.
 func (u *UPFs) At(addr netip.Addr) (*Association, error) {
-	if a := u.find(addr).current.Load(); a != nil {
+	if a := u.find(addr).current(); a != nil {
 		return a, nil
 	}
 	return nil, ErrNoUPF
@@ -103,24 +111,38 @@ func (u *UPFs) Run(ctx context.Context, sessions Sessions) error {
 	u.in.Log.Info("listening", "interface", "N4", "address", address)
 	u.node = pfcp.NewNode(conn, pfcp.Config{
 		NodeID: pfcp.NodeID{Addr: u.config.Address}, T1: u.config.PFCP.Timeout, N1: u.config.PFCP.Retries,
+		Admits:  func(peer netip.Addr) bool { return u.find(peer) != nil },
 		Handle:  func(in *pfcp.Incoming) { u.handle(in, sessions) },
-		Observe: func(e pfcp.Event) { u.messages.WithLabelValues(e.Type.String(), string(e.Kind)).Inc() },
+		Observe: u.observe,
 	})
 
-	// The sockets outlive the associations, which say goodbye on them.
-	open, closeSockets := context.WithCancel(context.WithoutCancel(ctx))
 	tasks, ctx := errgroup.WithContext(ctx)
-	tasks.Go(func() error { return u.node.Run(open) })
-	tasks.Go(func() error { return u.readN4U(open, sessions) })
-	tasks.Go(func() error {
-		defer closeSockets()
-		var peers errgroup.Group
-		for _, upf := range u.upfs {
-			peers.Go(func() error { return u.maintain(ctx, upf, sessions) })
-		}
-		return peers.Wait()
-	})
+	tasks.Go(func() error { return u.node.Run(ctx) })
+	tasks.Go(func() error { return u.readN4U(ctx, sessions) })
+	for _, upf := range u.upfs {
+		tasks.Go(func() error {
+			u.maintain(ctx, upf, sessions)
+			return nil
+		})
+	}
 	return tasks.Wait()
+}
+
+func (u *UPFs) observe(e pfcp.Event) {
+	if u.messages.WithLabelValues(e.Type.String(), string(e.Kind)).Inc(); e.Kind == pfcp.Refused {
+		u.refused("N4", e.Peer)
+	}
+}
+
+// refused logs a datagram from a stranger, now and then.
+func (u *UPFs) refused(on string, peer netip.AddrPort) {
+	if u.in.Journal.Due("stranger on " + on) {
+		u.in.Log.Warn("datagram refused: its sender is not in smf.upfs", "interface", on, "peer", peer)
+	}
+}
+
+func (u *UPFs) fseid(seid pfcp.SEID) pfcp.FSEID {
+	return pfcp.FSEID{Addr: u.config.Address, SEID: seid}
 }
 
 // find returns the configured UPF at an address, or nil.
@@ -132,19 +154,14 @@ func (u *UPFs) find(addr netip.Addr) *upf {
 }
 
 func (u *UPFs) handle(in *pfcp.Incoming, sessions Sessions) {
-	upf := u.find(in.Peer.Addr())
-	if upf == nil {
-		in.Reject(0, pfcp.Errorf(pfcp.CauseRejected, "%s is not in smf.upfs", in.Peer))
-		return
-	}
-	current := upf.current.Load()
+	current := u.find(in.Peer.Addr()).current()
 	switch m := in.Message.(type) {
 	case *pfcp.SessionReportRequest:
 		sessions.Report(in, m)
 	case *pfcp.AssociationSetupRequest:
 		// A UPF that asks has no association, whatever the SMF thinks. The SMF
 		// then sets up its own, so that one way leads to that state.
-		in.Respond(&pfcp.AssociationSetupResponse{Result: pfcp.Accepted(), NodeID: u.node.ID(), Recovery: u.node.Recovery()})
+		in.Respond(&pfcp.AssociationSetupResponse{Result: pfcp.Accepted(), NodeID: u.node.ID(), Recovery: u.node.RecoveryFor(in.Peer.Addr())})
 		if current != nil && !current.recovery.Equal(m.Recovery) {
 			current.end(pfcp.ErrPeerRestarted)
 		}

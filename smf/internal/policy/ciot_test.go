@@ -54,7 +54,7 @@ func TestAFailedRequestForReachability(t *testing.T) {
 		{&sbi.Problem{Status: 504, Cause: "UE_NOT_RESPONDING"}, Failure{Reason: NoResponse}, true},
 		{&sbi.Problem{Status: 409, Cause: "REJECTION_DUE_TO_PAGING_RESTRICTION"}, Failure{Reason: PagingRestricted}, true},
 		{&sbi.Problem{Status: 504, Cause: sbi.TimedOutRequest}, Failure{Reason: AMFSilent}, false},
-		{&sbi.Problem{Status: 503}, Failure{Reason: Congestion}, false},
+		{&sbi.Problem{Status: 503}, Failure{Reason: Congestion, Away: true}, false},
 		{errors.New("connection refused"), Failure{Reason: AMFSilent}, false},
 	} {
 		if got := NotEnabled(c.err); got != c.want || HasGone(got) != c.gone {

@@ -115,7 +115,7 @@ func TestEachAnswerOfTheAMFIsUnderstood(t *testing.T) {
 	}
 	conflict := func(cause sbi.Cause) Failure { return refused(http.StatusConflict, cause, namf.TransferErrorInfo{}) }
 	for i, c := range [][2]Failure{
-		{refused(409, namf.HigherPriorityOngoing, namf.TransferErrorInfo{RetryAfter: 3, HighestARP: arp(2)}), {HigherPriority, 3 * time.Second, arp(2), 0}},
+		{refused(409, namf.HigherPriorityOngoing, namf.TransferErrorInfo{RetryAfter: 3, HighestARP: arp(2)}), {Reason: HigherPriority, RetryAfter: 3 * time.Second, HighestARP: arp(2)}},
 		{refused(504, namf.UENotReachable, namf.TransferErrorInfo{MaxWait: 60}), {Reason: Unreachable, MaxWait: time.Minute}},
 		{refused(504, namf.UENotReachable, namf.TransferErrorInfo{MaxWait: -1}), {Reason: Unreachable}},
 		{Refusal(sbi.Errorf(403, namf.UEInNonAllowedArea, "no")), {Reason: RegulatoryOnly}},
@@ -124,6 +124,8 @@ func TestEachAnswerOfTheAMFIsUnderstood(t *testing.T) {
 		{conflict(namf.HandoverOngoing), {Reason: TemporarilyRejected}},
 		{conflict(namf.UEInCMIdle), {Reason: OtherFailure}},
 		{Refusal(sbi.Errorf(503, sbi.NFCongestion, "no")), {Reason: Congestion}},
+		{Refusal(&sbi.Problem{Status: 503, Cause: sbi.NFCongestion, RetryAfter: time.Second}), {Reason: Congestion, RetryAfter: time.Second}},
+		{Refusal(sbi.Errorf(503, "", "not loaded")), {Reason: Congestion, Away: true}},
 		{Refusal(errors.New("connection reset")), {Reason: AMFSilent}},
 		{Notified(namf.UENotResponding), {Reason: NoResponse}},
 		{Notified(namf.PagingRejected), {Reason: PagingRejected}},

@@ -8,7 +8,9 @@ import (
 
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/namf"
+	"github.com/reveille5g/reveille/internal/api/nnrf"
 	"github.com/reveille5g/reveille/internal/config"
+	"github.com/reveille5g/reveille/internal/nf"
 	"github.com/reveille5g/reveille/pkg/qos"
 	"github.com/reveille5g/reveille/pkg/sbi"
 )
@@ -41,6 +43,8 @@ type Failure struct {
 	RetryAfter time.Duration
 	HighestARP qos.ARP
 	MaxWait    time.Duration // the Estimated Maximum Wait time
+	// Away says that the AMF is not running, or does not serve the UE yet.
+	Away bool
 }
 
 func seconds(n int) time.Duration { return time.Duration(min(max(n, 0), 1<<30)) * time.Second }
@@ -52,9 +56,10 @@ func Refusal(err error) (f Failure) {
 	}
 	rejection, answered := errors.AsType[sbi.Rejection](err)
 	if !answered {
-		return Failure{Reason: AMFSilent}
+		return Failure{Reason: AMFSilent, Away: nf.Unsent(err) || errors.Is(err, nnrf.ErrNoProducer)}
 	}
-	switch problem := rejection.Problem(); {
+	problem := rejection.Problem()
+	switch f.RetryAfter = cmp.Or(f.RetryAfter, problem.RetryAfter); {
 	case problem.Cause == namf.HigherPriorityOngoing:
 		f.Reason = HigherPriority
 	case problem.Cause == namf.UENotReachable:
@@ -65,6 +70,8 @@ func Refusal(err error) (f Failure) {
 		f.Reason = PagingRestricted
 	case problem.Cause == namf.RegistrationOngoing, problem.Cause == namf.HandoverOngoing:
 		f.Reason = TemporarilyRejected
+	case problem.Status == http.StatusServiceUnavailable && problem.Cause == "":
+		f.Reason, f.Away = Congestion, true
 	case problem.Status == http.StatusServiceUnavailable, problem.Status == http.StatusTooManyRequests:
 		f.Reason = Congestion
 	default:

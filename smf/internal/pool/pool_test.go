@@ -1,18 +1,23 @@
 package pool
 
 import (
+	"context"
 	"errors"
 	"net/netip"
 	"strings"
 	"testing"
+
+	"github.com/reveille5g/reveille/internal/store"
+	"github.com/reveille5g/reveille/internal/store/memory"
 )
 
-func drain(p *Pool) string {
-	var all []string
+func drain(t *testing.T, l *Ledger, p *Pool) (all []string) {
 	for {
-		a, err := p.Take()
+		a, err := l.Take(t.Context(), p)
 		if errors.Is(err, ErrExhausted) {
-			return strings.Join(all, " ")
+			return all
+		} else if err != nil {
+			t.Fatal(err)
 		}
 		all = append(all, a.String())
 	}
@@ -29,25 +34,82 @@ func TestPoolKeepsBackTheEdgesAndTheStaticParts(t *testing.T) {
 		for p := range strings.FieldsSeq(prefixes) {
 			all = append(all, netip.MustParsePrefix(p))
 		}
-		if got := drain(New(all[0], all[1:])); got != want {
+		if got := strings.Join(drain(t, NewLedger("a", memory.New().Update), New(all[0], all[1:])), " "); got != want {
 			t.Errorf("%s: got %s", prefixes, got)
 		}
 	}
 }
 
 func TestFreedAddressIsUsedLastAndNoneIsGivenTwice(t *testing.T) {
-	p := New(netip.MustParsePrefix("10.0.0.0/29"), nil)
-	first, _ := p.Take()
-	p.Free(first)
+	p, l := New(netip.MustParsePrefix("10.0.0.0/29"), nil), NewLedger("a", memory.New().Update)
+	first, _ := l.Take(t.Context(), p)
+	l.Free(first.Addr())
 	for address, free := range map[string]bool{"10.0.0.4": true, "10.0.0.1": false, "10.0.0.7": false, "10.1.0.4": false} {
-		if _, err := p.Claim(netip.MustParseAddr(address)); (err == nil) != free {
+		if _, err := l.Claim(t.Context(), p, netip.MustParseAddr(address)); (err == nil) != free {
 			t.Errorf("%s: %v", address, err)
 		}
 	}
-	if _, err := p.Claim(netip.MustParseAddr("10.0.0.4")); err == nil {
+	if _, err := l.Claim(t.Context(), p, netip.MustParseAddr("10.0.0.4")); err == nil {
 		t.Error("claimed twice")
 	}
-	if got := drain(p); got != "10.0.0.3/32 10.0.0.5/32 10.0.0.6/32 10.0.0.2/32" {
+	if got := strings.Join(drain(t, l, p), " "); got != "10.0.0.3/32 10.0.0.5/32 10.0.0.6/32 10.0.0.2/32" {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestMembersShareEveryAddressOfAPoolOnce(t *testing.T) {
+	for prefix, size := range map[string]int{"10.0.0.0/29": 5, "10.0.0.0/20": 4093, "2001:db8::/52": 4095} {
+		db, p := memory.New(), New(netip.MustParsePrefix(prefix), nil)
+		taken := make(chan []string)
+		for _, member := range []string{"a", "b", "c"} {
+			go func() { taken <- drain(t, NewLedger(member, db.Update), p) }()
+		}
+		given := map[string]bool{}
+		for range 3 {
+			for _, a := range <-taken {
+				if given[a] {
+					t.Errorf("%s was given twice", a)
+				}
+				given[a] = true
+			}
+		}
+		if len(given) != size {
+			t.Errorf("%s gave %d addresses, want %d", prefix, len(given), size)
+		}
+	}
+}
+
+func TestAnAddressIsAnothersOnlyOnceItsReleaseIsStored(t *testing.T) {
+	db, p, static := memory.New(), New(netip.MustParsePrefix("10.0.0.0/24"), nil), netip.MustParseAddr("10.0.0.9")
+	var fault error
+	a, b := NewLedger("a", func(ctx context.Context, change func(store.Tx) error) error {
+		return db.Update(ctx, func(tx store.Tx) error { return errors.Join(change(tx), fault) })
+	}), NewLedger("b", db.Update)
+	claims := func(l *Ledger) bool {
+		_, err := l.Claim(t.Context(), p, static)
+		return err == nil
+	}
+	if !claims(a) || claims(b) {
+		t.Fatal("the address is not the first member's alone")
+	}
+	a.Free(static)
+	fault = errors.New("disk full")
+	if _, err := a.Take(t.Context(), p); !errors.Is(err, ErrStore) || claims(b) {
+		t.Errorf("with a full disk: %v", err)
+	}
+	fault = nil
+	if a.Settle(t.Context()); !claims(b) {
+		t.Error("the address did not come free")
+	}
+}
+
+func TestARestartedMemberKeepsOnlyItsSessionsAddresses(t *testing.T) {
+	db, p := memory.New(), New(netip.MustParsePrefix("10.0.0.0/29"), nil)
+	drain(t, NewLedger("a", db.Update), p)
+	restarted := NewLedger("a", db.Update)
+	restarted.Hold(netip.MustParseAddr("10.0.0.3"))
+	restarted.Settle(t.Context())
+	if got := strings.Join(drain(t, NewLedger("b", db.Update), p), " "); got != "10.0.0.2/32 10.0.0.4/32 10.0.0.5/32 10.0.0.6/32" {
 		t.Errorf("got %s", got)
 	}
 }

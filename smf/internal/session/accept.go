@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/ippacket"
 	"github.com/reveille5g/reveille/pkg/identity"
@@ -15,6 +16,20 @@ import (
 
 // The end of PDU Session Establishment, TS 23.502 4.3.2.2.1, for a session that
 // has its anchor.
+
+// storeAndAccept tells nobody of the session until a restart would not lose it.
+func (s *Session) storeAndAccept() {
+	s.storing.live = true
+	s.store(func(err error) {
+		switch {
+		case s.phase != establishing:
+		case err != nil:
+			s.refuse(exhausted("the store cannot be written: " + err.Error()))
+		default:
+			s.sendAccept()
+		}
+	})
+}
 
 // sendAccept is steps 5 and 11. Steps 14 to 16 are those of any activation, and a
 // control plane session has none.
@@ -38,7 +53,7 @@ func (s *Session) transferAccept() {
 		if s.accept.request.HeaderCompression != (nas.HeaderCompression{}) {
 			s.decided("TS 24.501 6.4.1.3", "IP header compression declined", "")
 		}
-		s.accept = nil
+		s.accept, t.accepted = nil, func(namf.TransferCause) { s.hurry() }
 		s.transfer(t, failed)
 		s.advertise()
 	} else {

@@ -29,6 +29,7 @@ func existingSession(u *nsmf.Update) *nas.PDUSessionEstablishmentRequest {
 func (s *Session) setAccess(access identity.AccessType) {
 	if access != "" && access != s.Access {
 		s.Access = access
+		s.hurry()
 		s.smf.metrics.handovers.WithLabelValues("access", "completed").Inc()
 		s.decided(accessClause, "session moved", "it is on "+describeAccess(access)+" access")
 	}

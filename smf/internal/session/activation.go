@@ -41,6 +41,10 @@ func (s *Session) setUP(state nsmf.UPState, tunnel n4.Tunnels) {
 	s.abandonMove()
 	s.UP, s.Tunnel, s.ranChange, s.handedOver = state, tunnel, nil, false
 	s.ranAnswer.Stop()
+	s.urgent.Store(state != nsmf.Deactivated)
+	if s.presumed.patience.Stop(); state != nsmf.Activating {
+		s.presumed.active, s.presumed.tunnel = false, n4.Tunnels{}
+	}
 	s.activation.renew = false
 	s.activation.guard.Stop()
 	s.activation.attempt.Next()
@@ -125,7 +129,7 @@ func (s *Session) activateForUE(changingAccess bool, a answer) {
 
 // activateHere begins an attempt where the UE now is: steps 5b to 10.
 func (s *Session) activateHere(then func(error)) {
-	s.Suspended = n4.Tunnels{}
+	s.Suspended, s.presumed.tunnel = n4.Tunnels{}, n4.Tunnels{}
 	s.beginActivation(func(f failure) { s.activationAborted(f.why) })
 	attempt := s.activation.attempt
 	s.fitPath(serviceRequestSteps, func(err error) {

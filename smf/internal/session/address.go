@@ -1,16 +1,20 @@
 package session
 
 import (
+	"context"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/ippacket"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
+	"github.com/reveille5g/reveille/pkg/pfcp"
 	"github.com/reveille5g/reveille/smf/internal/n4"
 	"github.com/reveille5g/reveille/smf/internal/policy"
 	"github.com/reveille5g/reveille/smf/internal/pool"
@@ -39,47 +43,80 @@ func (s *Session) pools() (pools []netip.Prefix) {
 	return pools
 }
 
-// takeAddresses takes those that are routed to an anchor, or none.
-func (s *Session) takeAddresses(anchor config.UPFPeer) error {
-	for _, pool := range s.pools() {
-		address, err := s.takeAddress(anchor, pool)
-		switch {
-		case err != nil:
-			s.freeAddresses()
-			return err
-		case pool.Addr().Is4():
-			s.Address.IPv4 = address.Addr()
-		default:
-			s.Address.IPv6 = address
+// takeAddresses takes those that are routed to an anchor, or none. It has the
+// session's turn on N4, so that no cleaning up overtakes it.
+func (s *Session) takeAddresses(anchor config.UPFPeer, then func(error)) {
+	r, ledger, pools, static := s.smf, s.share.ledger, s.pools(), s.Static
+	callN4(s, func(ctx context.Context) (taken pfcp.UEAddress, err error) {
+		for _, whole := range pools {
+			address, err := r.takeAddress(ctx, ledger, anchor, whole, static.For(whole))
+			switch {
+			case err != nil:
+				return taken, err
+			case whole.Addr().Is4():
+				taken.IPv4 = address.Addr()
+			default:
+				taken.IPv6 = address
+			}
 		}
-	}
-	return nil
+		return taken, nil
+	}, func(taken pfcp.UEAddress, err error) {
+		s.Address = taken
+		if s.countAddresses(1); err != nil {
+			s.freeAddresses()
+		}
+		then(err)
+	})
 }
 
-func (s *Session) takeAddress(anchor config.UPFPeer, pool netip.Prefix) (address netip.Prefix, err error) {
-	if static := s.Static.For(pool); static.IsValid() {
-		return s.poolOf(pool, static).Claim(static)
+func (r *Registry) takeAddress(ctx context.Context, ledger *pool.Ledger, anchor config.UPFPeer, whole netip.Prefix, static netip.Addr) (address netip.Prefix, err error) {
+	if static.IsValid() {
+		return ledger.Claim(ctx, r.pools[policy.PartOf(r.config.SMF.UPFs, whole, static)], static)
 	}
-	for _, part := range policy.Parts(anchor, pool) {
-		if address, err = s.smf.pools[part].Take(); err == nil {
+	for _, part := range policy.Parts(anchor, whole) {
+		if address, err = ledger.Take(ctx, r.pools[part]); err == nil {
 			break
 		}
 	}
 	return address, err
 }
 
-func (s *Session) poolOf(whole netip.Prefix, a netip.Addr) *pool.Pool {
-	return s.smf.pools[policy.PartOf(s.smf.config.SMF.UPFs, whole, a)]
+func (s *Session) addressList() []netip.Addr {
+	return slices.DeleteFunc([]netip.Addr{s.Address.IPv4, s.Address.IPv6.Addr()}, func(a netip.Addr) bool { return !a.IsValid() })
 }
 
+func (s *Session) hasAddress() bool { return s.Address != pfcp.UEAddress{} }
+
+// countAddresses leaves out one that no configured pool has.
+func (s *Session) countAddresses(each float64) {
+	for _, whole := range s.dnn().Pools() {
+		for _, a := range s.addressList() {
+			if whole.Contains(a) {
+				s.smf.metrics.addresses.WithLabelValues(policy.PartOf(s.smf.config.SMF.UPFs, whole, a).String()).Add(each)
+			}
+		}
+	}
+}
+
+// freeAddresses is for a session that neither its anchor nor the store has with them.
 func (s *Session) freeAddresses() {
-	if a := s.Address.IPv4; a.IsValid() {
-		s.poolOf(s.dnn().IPv4, a).Free(netip.PrefixFrom(a, a.BitLen()))
+	if !s.hasAddress() {
+		return
 	}
-	if a := s.Address.IPv6; a.IsValid() {
-		s.poolOf(s.dnn().IPv6, a.Addr()).Free(a)
+	ledger := s.share.ledger
+	for _, a := range s.addressList() {
+		ledger.Free(a)
 	}
-	s.Address.IPv4, s.Address.IPv6 = netip.Addr{}, netip.Prefix{}
+	s.countAddresses(-1)
+	s.Address = pfcp.UEAddress{}
+	s.storing.freeing++
+	mailbox.Call(s.box, func(ctx context.Context) (api.None, error) {
+		ledger.Settle(ctx)
+		return api.None{}, nil
+	}, func(api.None, error) {
+		s.storing.freeing--
+		s.cleanUp()
+	})
 }
 
 func (s *Session) addresses() string {

@@ -32,6 +32,7 @@ func (s *Session) noteAMF(u *nsmf.Update) (changed bool) {
 	amf, uri := cmp.Or(u.AMF, s.AMF), cmp.Or(u.StatusURI, s.StatusURI)
 	if changed = u.AMF != "" && (amf != s.AMF || uri != s.StatusURI); changed {
 		s.atAMF.tenure.Next()
+		s.hurry()
 	}
 	s.AMF, s.StatusURI = amf, uri
 	s.atAMF.unknown.Stop()

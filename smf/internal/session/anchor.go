@@ -1,6 +1,7 @@
 package session
 
 import (
+	"context"
 	"fmt"
 
 	"github.com/reveille5g/reveille/internal/api/nsmf"
@@ -26,11 +27,16 @@ func (s *Session) tryAnchors(candidates []config.UPFPeer, r *refusal) {
 		if err != nil {
 			continue
 		}
-		if err = s.takeAddresses(candidate); err == nil {
-			s.establishAnchor(upf, candidates[i+1:])
-			return
-		}
-		r = exhausted(err.Error())
+		s.takeAddresses(candidate, func(err error) {
+			switch {
+			case s.phase != establishing:
+			case err != nil:
+				s.tryAnchors(candidates[i+1:], exhausted(err.Error()))
+			default:
+				s.establishAnchor(upf, candidates[i+1:])
+			}
+		})
+		return
 	}
 	s.refuse(r)
 }
@@ -44,7 +50,7 @@ func (s *Session) establishAnchor(upf *n4.Association, others []config.UPFPeer) 
 	s.Redundant = s.dnn().Redundancy != config.NoRedundancy && !s.ControlPlane
 	owner, plan := s.owner(0), s.anchorPlan()
 	s.sent(s.smf.party(upf), "4.3.2.2.1 step 10a", "Session Establishment Request", "")
-	callN4(s, func() (n4.Session, error) { return upf.Establish(owner, plan) }, func(made n4.Session, err error) {
+	callN4(s, func(ctx context.Context) (n4.Session, error) { return upf.Establish(ctx, owner, plan) }, func(made n4.Session, err error) {
 		if made.UPF != nil {
 			s.Path = []*hop{{Session: made, Role: anchor}}
 		}
@@ -79,7 +85,7 @@ func (s *Session) establishRelay() {
 		case !s.ControlPlane && !s.servesUE(): // its I-UPF has been lost already
 			s.refuse(exhausted(errNoUPF.Error()))
 		default:
-			s.sendAccept()
+			s.storeAndAccept()
 		}
 	})
 }

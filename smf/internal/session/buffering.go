@@ -2,6 +2,7 @@ package session
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"net/netip"
 
@@ -33,6 +34,13 @@ func (s *Session) bufferLimits() config.Buffer {
 		return s.smf.config.UPF.Buffer
 	}
 	return cmp.Or(s.smf.ours(s.holder().UPF), &s.smf.config.UPF).Buffer
+}
+
+// placeBuffer gives the session a buffer, if its downlink data passes the SMF.
+func (s *Session) placeBuffer() {
+	if s.BufferInSMF = s.downlink().Buffer == config.BufferInSMF; (s.BufferInSMF || s.ControlPlane) && !s.endsAtNEF() {
+		s.buffer = s.smf.budget.New()
+	}
 }
 
 // openBuffer readies the SMF's buffer, if the session has one and is idle.
@@ -69,7 +77,9 @@ func (r *Registry) Packet(from netip.Addr, h gtpu.Header, packet []byte) {
 	default:
 		qfi, dscp := cmp.Or(h.Container.QFI, policy.DefaultQFI), p.DSCP()
 		if ppi := policy.PagingPolicy(s.downlink(), dscp); s.buffer.Put(from, qfi, ppi, packet) {
-			s.box.Force(func() { s.firstPacket(qfi, ppi, dscp) })
+			s.box.Force(func() { s.whenStored(func() { s.firstPacket(qfi, ppi, dscp) }) })
+		} else if !s.unsaved.Swap(true) {
+			s.box.Force(func() {}) // any event has the session stored
 		}
 	}
 }
@@ -89,7 +99,7 @@ func (s *Session) firstPacket(qfi qos.QFI, ppi policy.PPI, dscp uint8) {
 
 // mustDrain reports whether the UPF is holding newer packets back for the SMF's.
 func (s *Session) mustDrain() bool {
-	if s.buffer == nil || !s.Tunnel.IsValid() || len(s.Path) == 0 {
+	if s.buffer == nil || !s.Tunnel.IsValid() || len(s.Path) == 0 || s.anchor().Stale() {
 		return false
 	}
 	down, _ := s.belowAnchor()
@@ -105,7 +115,7 @@ func (s *Session) drain() {
 		s.smf.journal.SentOutcome(s.SUPI, s.smf.party(anchor.UPF), "4.2.3.3 step 8", "Buffered downlink data",
 			s.about(fmt.Sprintf("%d from the SMF's buffer, in order", len(packets)+s.buffer.Len())))
 	}
-	callN4(s, func() (bool, error) {
+	callN4(s, func(ctx context.Context) (bool, error) {
 		for _, p := range packets {
 			if !anchor.Installed.QoS.Has(p.QFI) { // its flow has gone meanwhile
 				p.QFI = policy.DefaultQFI
@@ -114,7 +124,7 @@ func (s *Session) drain() {
 				budget.Drop(buffer.SendFailed, 1)
 			}
 		}
-		return anchor.Sync(), nil
+		return anchor.Sync(ctx), nil
 	}, func(answered bool, _ error) {
 		if !answered {
 			s.failed("4.2.3.3 step 8", "N4-u does not answer", "buffered packets may be lost")

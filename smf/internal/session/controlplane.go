@@ -33,7 +33,7 @@ type handing struct {
 }
 
 // sendInNAS calls done once: with nil when the packet has gone to the RAN, and
-// otherwise with why it has not. After policy.AMFSilent, it may have.
+// otherwise with why it has not. After policy.AMFSilent, it may have, unless the AMF was away.
 func (s *Session) sendInNAS(clause string, packet []byte, demand policy.Demand, done func(*failure)) {
 	h := &handing{clause: clause, packet: packet, demand: demand, done: done}
 	s.handing = h
@@ -57,7 +57,7 @@ func (s *Session) hand(h *handing, note string) {
 			if s.data != nil {
 				s.data.noWake = false
 			}
-			s.confirm(h)
+			s.confirm(h, false)
 		},
 	}, func(f failure) {
 		switch {
@@ -74,20 +74,25 @@ func (s *Session) hand(h *handing, note string) {
 	})
 }
 
-// confirm finds out when a packet for which the AMF is paging has gone.
-func (s *Session) confirm(h *handing) {
+// confirm finds out when a packet for which the AMF is paging has gone. An AMF
+// that cuts the call off is called again at once: if it is away, the packet went with it.
+func (s *Session) confirm(h *handing, cutOff bool) {
 	attempt := h.attempt
 	s.enableReachability("4.24.2 step 2h", "to learn when the data has gone", func(f *failure) {
 		switch {
 		case s.handing != h || h.attempt != attempt:
 		case f == nil:
 			s.handed(h, nil)
+		case f.Away:
+			s.handed(h, f)
+		case f.Reason == policy.AMFSilent && !cutOff:
+			s.confirm(h, true)
 		default: // a notification of the packet's own failure would say more
 			h.grace.Start(s.box, s.downlink().Guard, func() {
 				if policy.HasGone(f.Failure) {
 					s.handed(h, nil)
 				} else {
-					s.confirm(h)
+					s.confirm(h, false)
 				}
 			})
 		}

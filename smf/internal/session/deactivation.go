@@ -12,7 +12,7 @@ import (
 // deactivateForAMF is 4.2.6 steps 5 to 7. Of a control plane session, it says that
 // the UE has gone to sleep.
 func (s *Session) deactivateForAMF(cause ngap.Cause, a answer) {
-	loseGBR := s.UP == nsmf.Activated && !policy.PreservesGBR(s.downlink(), cause)
+	loseGBR := (s.UP == nsmf.Activated || s.presumed.tunnel.IsValid()) && !policy.PreservesGBR(s.downlink(), cause)
 	s.accept, s.Suspended = nil, n4.Tunnels{}
 	s.deactivate("4.2.6 step 6a", cause.String(), func() {
 		a.with(nsmf.Updated{UPState: nsmf.Deactivated})

@@ -25,6 +25,7 @@ type waitingData struct {
 	suspended     bool          // the UPF's extended buffering has been ended for a request
 	expiry        mailbox.Timer // runs while the AMF is not being asked
 	renewal       mailbox.Timer // runs while it is
+	reminder      mailbox.Timer // as does this, unless the data goes in NAS
 	obstacle      policy.Reason // the last that was journalled
 	noWake        bool          // it goes in NAS, and nothing has shown the UE to be idle
 
@@ -44,6 +45,7 @@ func describeDemand(d policy.Demand) string {
 
 // dataNotification is step 2a.
 func (s *Session) dataNotification(report pfcp.DownlinkDataReport) {
+	s.n4.reports.Next()
 	s.relay.reported = s.ControlPlane && !s.BufferInSMF && !s.relay.open
 	for i, pdr := range report.PDRs {
 		var ppi policy.PPI
@@ -149,10 +151,18 @@ func (s *Session) dataDelivered() {
 // endData ends the wait of any data, with an outcome for the metrics.
 func (s *Session) endData(outcome string) {
 	if d := s.data; d != nil {
-		d.expiry.Stop()
-		d.renewal.Stop()
+		d.stopTimers()
 		if s.data = nil; !d.noWake || outcome != "delivered" {
 			s.smf.metrics.wakes.WithLabelValues(outcome).Inc()
 		}
+		if s.buffer != nil && !d.noWake && s.phase == established { // or a restart would send its packets again
+			s.hurry()
+		}
 	}
+}
+
+func (d *waitingData) stopTimers() {
+	d.expiry.Stop()
+	d.renewal.Stop()
+	d.reminder.Stop()
 }

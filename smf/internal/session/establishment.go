@@ -4,12 +4,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"net/http"
 	"slices"
 
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/api/nudm"
-	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/internal/nf"
@@ -38,7 +38,7 @@ func (r *Registry) Create(ctx context.Context, c *nsmf.Create) (sbi.Response, er
 	if err != nil {
 		return sbi.Response{}, sbi.Invalid(sbi.MandatoryIEIncorrect, "/supi", "is not an IMSI")
 	}
-	s := &Session{smf: r, box: r.in.Mailboxes.New(), record: record{
+	s := &Session{smf: r, record: record{
 		SUPI: supi, ID: c.Session, DNN: c.DNN, Slice: c.Slice, AMF: c.AMF, StatusURI: c.StatusURI, UP: nsmf.Deactivated,
 		ControlPlane: c.ControlPlane || c.ControlPlaneOnly, Access: cmp.Or(c.Access, identity.Access3GPP),
 	}}
@@ -47,34 +47,21 @@ func (r *Registry) Create(ctx context.Context, c *nsmf.Create) (sbi.Response, er
 	if refused != nil {
 		return sbi.Response{}, s.rejection(header, refused)
 	}
-	if s.BufferInSMF = s.downlink().Buffer == config.BufferInSMF; (s.BufferInSMF || s.ControlPlane) && !s.endsAtNEF() {
-		s.buffer = r.budget.New()
+	if !r.enrol(s) {
+		return sbi.Response{}, sbi.Errorf(http.StatusServiceUnavailable, "", "this SMF has not loaded its sessions from the store, and takes no new ones")
 	}
+	s.placeBuffer()
 	if s.isRateControlled() {
 		s.RateStatus = c.Rate
 	}
 	return nf.Ask(ctx, s.box, func(reply mailbox.Reply[sbi.Response]) {
 		s.accept = &acceptance{request: request, reply: reply, replaces: c.Replaces}
-		switch old, ok := r.add(s); {
-		case !ok:
+		if old, ok := r.add(s); ok {
+			s.replace(old)
+		} else {
+			s.kept.Remove()
 			reply(sbi.Response{}, s.rejection(header, exhausted("smf.max_sessions is reached")))
-		case old != nil:
-			old.box.Force(func() { old.supersede(func() { s.succeed(old) }) })
-		default:
-			s.readSubscription()
 		}
-	})
-}
-
-// succeed runs as the last event of the session that s replaces. The AMF has not
-// been given that one's rate control status.
-func (s *Session) succeed(old *Session) {
-	status, same := old.RateStatus, old.DNN == s.DNN && old.Slice == s.Slice
-	s.box.Force(func() {
-		if same && status != nil {
-			s.RateStatus = status
-		}
-		s.readSubscription()
 	})
 }
 
@@ -89,7 +76,7 @@ func (s *Session) checkRequest(c *nsmf.Create) (*nas.PDUSessionEstablishmentRequ
 		return nil, nas.SMHeader{Session: c.Session}, denied(nsmf.N1SMError, nas.SMMessageTypeNotCompatible, "the N1 message is not an establishment request")
 	}
 	var r *refusal
-	switch dnn := s.dnn(); {
+	switch dnn := s.smf.config.Network.DNN(s.DNN); {
 	case !request.PTI.Valid():
 		r = denied(nsmf.N1SMError, nas.SMInvalidPTI, "PTI %d is not one that a UE assigns", request.PTI)
 	case !c.Session.Valid() || request.Session != c.Session:

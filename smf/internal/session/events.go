@@ -88,22 +88,24 @@ func (s *Session) deleteAt(uri string) {
 		func(api.None, error) {}) // if it stays, it ends with the UE's registration
 }
 
-// eventNotification is Namf_EventExposure_Notify.
-func (s *Session) eventNotification(n *namf.Notification) {
+// eventNotification is Namf_EventExposure_Notify. It reports whether the subscription is known.
+func (s *Session) eventNotification(n *namf.Notification) (known bool) {
 	// Not every AMF takes subscriptions over, so the session subscribes anew at each.
 	// One that has followed the UE (TS 29.518 5.3.2.4) is then one too many.
 	for _, r := range n.Reports {
 		if r.Type == namf.SubscriptionMoved && r.Subscription != "" {
 			s.deleteAt(r.Subscription)
-			return
+			return true
 		}
 	}
 	for _, w := range []*watch{&s.reach.watch, &s.ladn.watch} {
 		if w.correlation != "" && w.correlation == n.Correlation {
 			w.notified = true
 			s.eventsReported(n.Reports)
+			return true
 		}
 	}
+	return false
 }
 
 func (s *Session) eventsReported(reports []namf.Report) {

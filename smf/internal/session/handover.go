@@ -75,6 +75,9 @@ func (s *Session) reportRefusal(a answer, cause sbi.Cause, toRAN ngap.Cause, why
 
 // handoverRequired is 4.9.1.3.2 steps 4 to 7.
 func (s *Session) handoverRequired(t *ngap.HandoverRequiredTransfer, tai identity.TAI, a answer) {
+	if s.presumed.tunnel.IsValid() {
+		s.trustTunnel(func() {})
+	}
 	switch {
 	case s.phase != established || s.UP != nsmf.Activated:
 		s.refuseHandover(a, nsmf.HandoverRefused, ngap.CauseUnknownPDUSessionID, "its user plane is not active")

@@ -49,11 +49,11 @@ func (s *Session) followInflow() {
 	for _, h := range s.Path { // as it was, if retiring drops a hop
 		switch installed := &h.Installed; {
 		case h.Role == forwarding:
-			if installed.Downlink == policy.Forward && installed.Towards == pfcp.N9Forwarding {
+			if installed.Downlink == policy.Forward && installed.Towards == pfcp.N9Forwarding && !h.Stale() {
 				s.retire(h, serviceRequestSteps.release)
 				s.awaitEndMarker(s.holder())
 			}
-		case h.Inflow != inflowSpent || h.Role >= retired:
+		case h.Inflow != inflowSpent || h.Role >= retired || h.Stale():
 		case installed.Downlink == policy.Forward,
 			// Packets that were buffered with notifications on would have been reported.
 			s.data == nil && h == s.holder() && !s.Tunnel.IsValid() && installed.Downlink != policy.BufferSilently:

@@ -16,14 +16,14 @@ type metrics struct {
 
 	establishments, modifications, releases, wakes, wakeFailures, octets, secondaryOctets *prometheus.CounterVec
 	relocations, handovers, anchorChanges, endMarkers                                     *prometheus.CounterVec
-	nasPackets, uplinkDrops                                                               *prometheus.CounterVec
+	addresses                                                                             *prometheus.GaugeVec
+	nasPackets, uplinkDrops, restorations                                                 *prometheus.CounterVec
 }
 
 func newMetrics(f promauto.Factory, pools map[netip.Prefix]*pool.Pool) metrics {
-	for prefix, p := range pools {
-		f.NewGaugeFunc(prometheus.GaugeOpts{
-			Name: "addresses", Help: "Addresses in use, by pool.", ConstLabels: prometheus.Labels{"pool": prefix.String()},
-		}, func() float64 { return float64(p.Used()) })
+	addresses := f.NewGaugeVec(prometheus.GaugeOpts{Name: "addresses", Help: "Addresses in use, by pool."}, []string{"pool"})
+	for prefix := range pools {
+		addresses.WithLabelValues(prefix.String())
 	}
 	counters := func(name, help string, labels ...string) *prometheus.CounterVec {
 		return f.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, labels)
@@ -32,6 +32,8 @@ func newMetrics(f promauto.Factory, pools map[netip.Prefix]*pool.Pool) metrics {
 		return f.NewCounter(prometheus.CounterOpts{Name: name, Help: help})
 	}
 	return metrics{
+		addresses:       addresses,
+		restorations:    counters("restorations_total", "Sessions loaded from the store, and N4 sessions restored, by outcome.", "outcome"),
 		sessions:        f.NewGauge(prometheus.GaugeOpts{Name: "sessions", Help: "PDU sessions, with those being set up or released."}),
 		active:          f.NewGauge(prometheus.GaugeOpts{Name: "sessions_active", Help: "PDU sessions with an N3 tunnel."}),
 		establishments:  counters("establishments_total", "PDU session establishments, by outcome.", "outcome"),

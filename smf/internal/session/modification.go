@@ -76,6 +76,7 @@ func (s *Session) modificationRequest(m *nas.PDUSessionModificationRequest, a an
 		return cause
 	}
 	s.Authorised = next
+	s.hurry()
 	command, _ := build.Modification(m.SMHeader, s.AtUE, next)
 	if m.AlwaysOnRequested {
 		command.AlwaysOn = new(s.isAlwaysOn())

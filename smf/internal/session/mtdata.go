@@ -1,6 +1,7 @@
 package session
 
 import (
+	"context"
 	"time"
 
 	"github.com/reveille5g/reveille/internal/mailbox"
@@ -72,7 +73,7 @@ func (s *Session) awaitBuffered() {
 		return
 	}
 	anchor := s.anchor().Session
-	callN4(s, func() (bool, error) { return anchor.Sync(), nil }, func(bool, error) {
+	callN4(s, func(ctx context.Context) (bool, error) { return anchor.Sync(ctx), nil }, func(bool, error) {
 		s.relay.asking = false
 		s.sendRest()
 		s.wake()
@@ -101,7 +102,7 @@ func (s *Session) sendOldest() {
 			return
 		}
 		// To send it again might be to deliver it twice.
-		if f.Reason == policy.AMFSilent && s.buffer.Remove(p) {
+		if f.Reason == policy.AMFSilent && !f.Away && s.buffer.Remove(p) {
 			s.failed(clause, "downlink data may be lost", f.why)
 			s.smf.budget.Drop(buffer.Unconfirmed, 1)
 			s.settling.Start(s.box, settlingTime, s.wake)

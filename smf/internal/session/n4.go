@@ -1,6 +1,7 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -25,8 +26,11 @@ type n4State struct {
 	draining     bool // some of the SMF's buffer has been sent
 	// deleting says that the anchor may still have the session's address. For as
 	// long as deletion runs, a successor waits for that.
-	deleting bool
-	deletion mailbox.Timer
+	deleting  bool
+	deletion  mailbox.Timer
+	leftovers []*hop // no longer in the path, and not yet deleted
+	outage    outage
+	reports   mailbox.Generation // moves on with each Data Notification
 }
 
 func (s *Session) handling() policy.Handling {
@@ -43,9 +47,9 @@ func (s *Session) handling() policy.Handling {
 }
 
 // callN4 makes the session's one outstanding request.
-func callN4[T any](s *Session, call func() (T, error), then func(T, error)) {
+func callN4[T any](s *Session, call func(context.Context) (T, error), then func(T, error)) {
 	s.n4.busy = true
-	mailbox.Call(s.box, func(context.Context) (T, error) { return call() }, func(v T, err error) {
+	mailbox.Call(s.box, call, func(v T, err error) {
 		s.n4.busy = false
 		then(v, err)
 		s.advanceN4()
@@ -53,7 +57,8 @@ func callN4[T any](s *Session, call func() (T, error), then func(T, error)) {
 }
 
 // install makes the UPFs match the session's state, and then calls then. If one
-// cannot, it has by then been given up, and the session with it if it is the anchor.
+// cannot, it has by then been given up, and the session with it if it is the anchor,
+// unless that is only away.
 func (s *Session) install(clause, why string, then func()) {
 	s.n4.clause, s.n4.why = clause, why
 	s.whenInstalled(then)
@@ -87,9 +92,15 @@ func (s *Session) advanceN4() {
 
 // modifyNext sends a request to the first hop that needs one, if any does.
 func (s *Session) modifyNext() bool {
-	s.openBuffer()
+	if s.openBuffer(); s.awaitsAnchor() {
+		return false
+	}
 	s.followInflow()
 	for _, h := range s.inOrder() {
+		if h.Stale() {
+			s.reinstall(h)
+			return true
+		}
 		plan, holds := s.plan(h), h == s.holder()
 		request := h.Modification(plan, holds && s.n4.dropBuffered)
 		if s.n4.dropBuffered = s.n4.dropBuffered && !holds; request != nil {
@@ -128,8 +139,8 @@ func (s *Session) modify(h *hop, request *n4.Modification, plan n4.Plan) {
 	clause, why := s.purpose(h, plan)
 	h.busy = true
 	s.sent(s.smf.party(h.UPF), clause, "Session Modification Request", why)
-	callN4(s, func() (r result, err error) {
-		r.Session, r.usage, err = request.Send()
+	callN4(s, func(ctx context.Context) (r result, err error) {
+		r.Session, r.usage, err = request.Send(ctx)
 		return r, err
 	}, func(r result, err error) {
 		if h.Session, h.busy = r.Session, false; len(r.usage) > 0 && h.Role == anchor {
@@ -138,6 +149,9 @@ func (s *Session) modify(h *hop, request *n4.Modification, plan n4.Plan) {
 		switch {
 		case h.Role == dropped:
 			s.deleteHop(h)
+		case n4.Lost(err): // it is restored next
+		case h.Role == anchor && n4.MayPass(err):
+			s.anchorSilent(err)
 		case err != nil:
 			s.hopFailed(h, "the UPF: "+err.Error())
 		case h == s.holder():
@@ -148,7 +162,7 @@ func (s *Session) modify(h *hop, request *n4.Modification, plan n4.Plan) {
 
 // noteDelivery ends the wait of any data, if the UPF that held it forwards.
 func (s *Session) noteDelivery() {
-	if s.holder().Installed.Downlink == policy.Forward {
+	if h := s.holder(); h.Installed.Downlink == policy.Forward && !h.Stale() {
 		s.dataDelivered()
 	}
 }
@@ -166,20 +180,20 @@ func (s *Session) deleteN4() {
 	for _, h := range s.Path[1:] {
 		s.drop(h, "4.3.4.2 step 2a")
 	}
-	s.anchor().stopTimers()
-	anchor := s.anchor().Session
-	s.Path = nil
-	s.sent(s.smf.party(anchor.UPF), "4.3.4.2 step 2a", "Session Deletion Request", "")
-	s.n4.deleting = true
+	h := s.anchor()
+	h.stopTimers()
+	s.Path, s.n4.leftovers, s.n4.deleting = nil, append(s.n4.leftovers, h), true
+	s.sent(s.smf.party(h.UPF), "4.3.4.2 step 2a", "Session Deletion Request", "")
 	s.n4.deletion.Start(s.box, statusPatience, s.cleanUp)
-	mailbox.Call(s.box, func(context.Context) (n4.Last, error) { return anchor.Delete(), nil }, func(last n4.Last, _ error) {
-		s.n4.deleting = false
-		s.n4.deletion.Stop()
-		s.account(last.Usage)
-		s.rateStatusReported(smalldata.StatusFromPFCP(last.RateStatus))
-		s.freeAddresses()
-		s.cleanUp()
-	})
+	s.deleteHop(h)
+}
+
+func (s *Session) anchorDeleted(last n4.Last) {
+	s.n4.deleting = false
+	s.n4.deletion.Stop()
+	s.account(last.Usage)
+	s.rateStatusReported(smalldata.StatusFromPFCP(last.RateStatus))
+	s.cleanUp()
 }
 
 // account counts the UPF's usage reports, and describes them.
@@ -197,22 +211,30 @@ func (s *Session) account(reports []pfcp.UsageReport) string {
 	return fmt.Sprintf("%d bytes up, %d down, in %s of charged time", octets.Uplink, octets.Downlink, duration)
 }
 
-// Report implements n4.Sessions.
+// Report implements n4.Sessions. A UPF deletes a session that is not found, so only
+// whoever would have it says that.
 func (r *Registry) Report(in *pfcp.Incoming, m *pfcp.SessionReportRequest) {
-	unknown := func() { in.Reject(0, pfcp.Errorf(pfcp.CauseSessionNotFound, "no session has SEID %#x", m.SEID)) }
-	s := r.Find(Ref(m.SEID))
-	if s == nil {
+	seid := cmp.Or(m.SEID, m.OldCPFSEID.SEID)
+	unknown := func() { in.Reject(0, pfcp.Errorf(pfcp.CauseSessionNotFound, "no session has SEID %#x", seid)) }
+	s, here := r.find(Ref(seid))
+	switch {
+	case !here:
+		in.Reject(0, pfcp.Errorf(pfcp.CauseRejected, "this SMF does not serve the session's share"))
+		return
+	case s == nil:
 		unknown()
 		return
 	}
 	var report func()
 	report = func() {
-		i := slices.IndexFunc(s.Path, func(h *hop) bool { return s.owner(h.Serial).SEID == m.SEID && h.UPF.Is(in.Peer.Addr()) })
+		i := slices.IndexFunc(s.Path, func(h *hop) bool { return s.owner(h.Serial).SEID == seid && h.UPF.Is(in.Peer.Addr()) })
 		switch {
 		case s.phase == establishing && s.n4.busy && i < 0: // it overtook the establishment's response
 			s.whenInstalled(report)
 		case i < 0:
 			unknown()
+		case s.phase == establishing && s.storing.pending > 0:
+			s.whenStored(report)
 		default:
 			response := s.acknowledgement(s.Path[i], m)
 			in.Respond(response)

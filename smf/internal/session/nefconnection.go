@@ -22,7 +22,8 @@ import (
 
 // nefState is a session's work with its NEF.
 type nefState struct {
-	line mailbox.Line
+	line    mailbox.Line
+	closing string // the connection's URI, until the NEF has answered its release
 	// untold is an MO Exception Data Counter that the NEF has yet to acknowledge.
 	untold   *api.ExceptionCounter
 	delivery mailbox.Reply[sbi.Response] // the NEF's, while it is under way
@@ -66,7 +67,7 @@ func (s *Session) connectNEF(subscription nudm.DNNConfiguration) {
 		case err != nil:
 			s.refuse(unanswered(nsmf.PeerNotResponding, "the NEF: "+err.Error()))
 		default:
-			s.sendAccept()
+			s.storeAndAccept()
 		}
 	})
 }
@@ -102,10 +103,11 @@ func (s *Session) disconnectNEF() {
 	if s.NEF.URI = ""; uri == "" {
 		return
 	}
+	s.nef.closing = uri
 	s.sent(journal.NEF, "4.25.7", "Nnef_SMContext_Delete", "")
 	s.expectRateStatus()
 	callNEF(s, func(ctx context.Context) (nnef.Released, error) { return nnef.ReleaseSMContext(ctx, client, uri) }, func(released nnef.Released, err error) {
-		if err != nil { // it finds out at its next delivery
+		if s.nef.closing = ""; err != nil { // it finds out at its next delivery
 			s.failed("4.25.7", "the NEF was not told of the release", err.Error())
 		}
 		s.rateStatusReported(released.Rate)

@@ -67,7 +67,13 @@ func (s *Session) TransferFailed(ctx context.Context, serial uint32, n *namf.Tra
 
 // EventsReported is Namf_EventExposure_Notify.
 func (s *Session) EventsReported(ctx context.Context, n *namf.Notification) (sbi.Response, error) {
-	return nf.Tell(ctx, s.box, func() { s.eventNotification(n) })
+	return nf.Ask(ctx, s.box, func(reply mailbox.Reply[sbi.Response]) {
+		if s.eventNotification(n) {
+			reply(sbi.NoContent(), nil)
+		} else { // which ends one that a restart has made the SMF forget
+			reply(sbi.Response{}, sbi.Errorf(http.StatusNotFound, sbi.ContextNotFound, "the session has no such subscription"))
+		}
+	})
 }
 
 // SubscriptionChanged is Nudm_SDM_Notification.
@@ -81,9 +87,16 @@ func (s *Session) SubscriptionChanged(ctx context.Context, _ *nudm.Modification)
 }
 
 // Deregistered is Nudm_UECM_DeregistrationNotification: no AMF has the session any more.
-func (s *Session) Deregistered(ctx context.Context, _ *nudm.Deregistration) (sbi.Response, error) {
-	return nf.Tell(ctx, s.box, func() {
+// A successor at another member of the set is answered once it can have the address.
+func (s *Session) Deregistered(ctx context.Context, d *nudm.Deregistration) (sbi.Response, error) {
+	return nf.Ask(ctx, s.box, func(reply mailbox.Reply[sbi.Response]) {
+		done := func() { reply(sbi.NoContent(), nil) }
+		if d.Reason == nudm.DuplicatePDUSession {
+			s.supersede(done)
+			return
+		}
 		s.KnownToUDM = false // its registration there may be a successor's by now
 		s.end(byAMF, "the UDM has deregistered it")
+		s.whenStored(done)
 	})
 }

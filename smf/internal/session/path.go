@@ -48,8 +48,8 @@ type hop struct {
 	Inflow inflow
 	Onward identity.FTEID
 
-	busy        bool // with a request
-	inflowTimer mailbox.Timer
+	busy, deleting bool // with a request
+	inflowTimer    mailbox.Timer
 	// leftover ends a retired hop, under releaseClause, or another's indirect forwarding.
 	leftover      mailbox.Timer
 	releaseClause string
@@ -207,7 +207,7 @@ func (s *Session) inOrder() []*hop {
 }
 
 func (s *Session) owner(serial uint32) n4.Owner {
-	return n4.Owner{SEID: pfcp.SEID(serial)<<32 | pfcp.SEID(s.Ref), SUPI: s.SUPI, Slice: s.Slice, Type: s.Type}
+	return n4.Owner{SEID: pfcp.SEID(serial)<<32 | pfcp.SEID(s.Ref), Member: s.Ref.member(), SUPI: s.SUPI, Slice: s.Slice, Type: s.Type}
 }
 
 // ours returns a UPF's section, or nil if the file has only its entry in smf.upfs.
@@ -244,7 +244,7 @@ func (r *Registry) namesOf(hops []*hop) string {
 // for that, since the UPF has no address of the session's.
 func (s *Session) drop(h *hop, clause string) {
 	s.Path = slices.DeleteFunc(slices.Clone(s.Path), func(other *hop) bool { return other == h })
-	h.Role = dropped
+	h.Role, s.n4.leftovers = dropped, append(s.n4.leftovers, h)
 	h.stopTimers()
 	s.sent(s.smf.party(h.UPF), clause, "Session Deletion Request", "")
 	if !h.busy { // else once it has answered
@@ -254,7 +254,15 @@ func (s *Session) drop(h *hop, clause string) {
 
 func (s *Session) deleteHop(h *hop) {
 	session := h.Session
-	s.smf.in.Mailboxes.Go(func(context.Context) { session.Delete() })
+	h.deleting = true
+	mailbox.Call(s.box, func(ctx context.Context) (n4.Last, error) { return session.Delete(ctx), nil }, func(last n4.Last, _ error) {
+		if s.n4.leftovers = slices.DeleteFunc(s.n4.leftovers, func(other *hop) bool { return other == h }); len(s.n4.leftovers) == 0 {
+			s.n4.leftovers = nil
+		}
+		if h.Role == anchor {
+			s.anchorDeleted(last)
+		}
+	})
 }
 
 func (h *hop) stopTimers() {

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"slices"
@@ -26,6 +27,7 @@ func (s *Session) pathSwitch(t *ngap.PathSwitchRequestTransfer, resuming bool, a
 	refuse := func(cause sbi.Cause, toRAN ngap.Cause, why string) {
 		s.leftBehind(pathSwitchClause, why, s.switchRefusal(a, cause, toRAN, why))
 	}
+	s.Suspended = cmp.Or(s.presumed.tunnel, s.Suspended) // the source had it, whatever it was doing
 	sameSecurity := policy.SameSecurity(s.Security, t.Security)
 	switch {
 	case s.outOfLADN():

@@ -17,10 +17,10 @@ import (
 
 type reachState struct {
 	policy.Situation
-	recheck, pauseEnds mailbox.Timer
-	pausedUntil        time.Time
-	misses             int // pages in a row that went unanswered
-	watch              watch
+	recheck, pauseEnds         mailbox.Timer
+	believedUntil, pausedUntil time.Time
+	misses                     int // pages in a row that went unanswered
+	watch                      watch
 }
 
 func (s *Session) whileIdle() policy.Handling {
@@ -52,7 +52,7 @@ func (s *Session) instructUPF(clause string) {
 
 // believe takes the AMF's word that the UE cannot be reached, for a time.
 func (s *Session) believe(r namf.Reachability, d time.Duration) {
-	s.reach.Reachability = r
+	s.reach.Reachability, s.reach.believedUntil = r, time.Now().Add(d)
 	s.reach.recheck.Start(s.box, d, func() {
 		s.reach.Reachability = ""
 		s.decided("4.2.3.3 step 3c", "the UE may be reachable again", "no word from the AMF in "+d.String())

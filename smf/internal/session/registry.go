@@ -1,8 +1,6 @@
 package session
 
 import (
-	"maps"
-	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"sync"
@@ -21,7 +19,6 @@ import (
 
 // Registry finds sessions, and holds what their procedures share.
 type Registry struct {
-	in      *nf.Instance
 	config  *config.File
 	journal *journal.Journal
 	metrics metrics
@@ -32,8 +29,8 @@ type Registry struct {
 	budget  *buffer.Budget
 
 	mu      sync.RWMutex
-	lastRef Ref
-	byRef   map[Ref]*Session
+	shares  [n4.Members]*share // those that are served here
+	own     *share             // which new sessions join
 	byOwner map[owner]*Session // the newest of each
 }
 
@@ -45,9 +42,8 @@ type owner struct {
 // NewRegistry returns a registry with no sessions.
 func NewRegistry(in *nf.Instance, c *config.File, upfs *n4.UPFs, peers *nnrf.Directory, client api.Peer) *Registry {
 	r := &Registry{
-		in: in, config: c, journal: in.Journal, upfs: upfs, peers: peers, client: client,
-		pools: map[netip.Prefix]*pool.Pool{}, byRef: map[Ref]*Session{}, byOwner: map[owner]*Session{},
-		lastRef: Ref(rand.Uint32()), // so that a reference from before a restart names nothing
+		config: c, journal: in.Journal, upfs: upfs, peers: peers, client: client,
+		pools: map[netip.Prefix]*pool.Pool{}, byOwner: map[owner]*Session{},
 	}
 	var named []netip.Prefix
 	for _, s := range c.UDM.Subscribers {
@@ -68,9 +64,18 @@ func NewRegistry(in *nf.Instance, c *config.File, upfs *n4.UPFs, peers *nnrf.Dir
 
 // Find returns the session with the reference, or nil.
 func (r *Registry) Find(ref Ref) *Session {
+	s, _ := r.find(ref)
+	return s
+}
+
+// find also reports whether the session would be served here, if there were one.
+func (r *Registry) find(ref Ref) (s *Session, here bool) {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
-	return r.byRef[ref]
+	if sh := r.shares[ref.member()]; sh != nil {
+		return sh.sessions[ref], true
+	}
+	return nil, r.config.Store == "" && r.own != nil
 }
 
 // FindOwned returns a UE's session, or nil.
@@ -80,19 +85,37 @@ func (r *Registry) FindOwned(supi identity.SUPI, id identity.PDUSessionID) *Sess
 	return r.byOwner[owner{supi, id}]
 }
 
-// add gives a session its reference, and returns any that it replaces. It
-// reports false if the registry is full.
+// Any implements n4.Sessions.
+func (r *Registry) Any() bool {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	return slices.ContainsFunc(r.shares[:], func(sh *share) bool { return sh != nil && len(sh.sessions) > 0 })
+}
+
+// enrol gives a new session its reference and its mailbox. It reports false unless
+// the member has its own share.
+func (r *Registry) enrol(s *Session) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.own == nil {
+		return false
+	}
+	s.Ref = r.own.nextRef()
+	s.keepIn(r.own, r.own.NewRecord(s.Ref.String()))
+	return true
+}
+
+// add lists a new session, and returns any that it replaces. It reports false if the
+// member has all that it may.
 func (r *Registry) add(s *Session) (replaced *Session, ok bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if len(r.byRef) >= r.config.SMF.MaxSessions {
+	if len(s.share.sessions) >= r.config.SMF.MaxSessions {
 		return nil, false
 	}
-	for r.lastRef++; r.lastRef == 0 || r.byRef[r.lastRef] != nil; r.lastRef++ {
-	}
 	key := owner{s.SUPI, s.ID}
-	s.Ref, replaced = r.lastRef, r.byOwner[key]
-	r.byRef[s.Ref], r.byOwner[key] = s, s
+	replaced = r.byOwner[key]
+	s.share.sessions[s.Ref], r.byOwner[key] = s, s
 	r.metrics.sessions.Inc()
 	return replaced, true
 }
@@ -100,20 +123,17 @@ func (r *Registry) add(s *Session) (replaced *Session, ok bool) {
 func (r *Registry) remove(s *Session) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.byRef[s.Ref] != s {
-		return
+	if s.share.sessions[s.Ref] == s {
+		delete(s.share.sessions, s.Ref)
+		r.unlist(s)
 	}
-	delete(r.byRef, s.Ref)
+}
+
+func (r *Registry) unlist(s *Session) {
 	if key := (owner{s.SUPI, s.ID}); r.byOwner[key] == s {
 		delete(r.byOwner, key)
 	}
 	r.metrics.sessions.Dec()
-}
-
-func (r *Registry) all() []*Session {
-	r.mu.RLock()
-	defer r.mu.RUnlock()
-	return slices.Collect(maps.Values(r.byRef))
 }
 
 func (r *Registry) udm(s api.Service) api.Peer {

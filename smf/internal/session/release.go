@@ -52,7 +52,7 @@ func (s *Session) releaseRequest(m *nas.PDUSessionReleaseRequest, a answer) nas.
 func (s *Session) releaseForAMF(cause nsmf.Cause, a answer) {
 	if s.phase != established || cause == nsmf.DuplicateSessionID {
 		s.end(byNetwork, string(cause))
-		s.whenInstalled(a.empty)
+		s.whenStored(func() { s.whenInstalled(a.empty) })
 		return
 	}
 	toUE := nas.SMRegularDeactivation
@@ -79,15 +79,21 @@ func (s *Session) beginRelease(by initiator, pti nas.PTI, cause nas.SMCause, why
 		command: &nas.PDUSessionReleaseCommand{SMHeader: nas.SMHeader{Session: s.ID, PTI: pti}, Cause: cause},
 		by:      by, awaitUE: true, awaitRAN: s.UP == nsmf.Activated,
 	}
-	t := transfer{clause: "4.3.4.2 step 3", why: nas.Name(r.command), n1: r.command}
+	t := r.forUE()
 	if s.UP != nsmf.Deactivated {
 		t.n2 = &ngap.ReleaseCommandTransfer{Cause: ngap.CauseNormalRelease}
 	}
 	s.leave(releasing, by, why)
 	s.release = r
 	s.superviseRelease()
-	send(t)
+	s.storeRelease()
+	s.whenStored(func() { send(t) })
 	s.advanceN4()
+}
+
+// forUE is the command, for the UE alone.
+func (r *release) forUE() transfer {
+	return transfer{clause: "4.3.4.2 step 3", why: nas.Name(r.command), n1: r.command}
 }
 
 // superviseRelease starts T3592.
@@ -95,7 +101,7 @@ func (s *Session) superviseRelease() {
 	r := s.release
 	r.timer.Repeat(s.box, s.smf.config.SMF.Timers.Retransmission, retransmissions, func() {
 		if r.awaitUE {
-			s.transferRelease(transfer{clause: "4.3.4.2 step 3", why: nas.Name(r.command), n1: r.command})
+			s.transferRelease(r.forUE())
 		} else {
 			s.end(r.by, "") // only the RAN is silent
 		}
@@ -106,6 +112,9 @@ func (s *Session) superviseRelease() {
 // the PDU session status at its next contact.
 func (s *Session) transferRelease(t transfer) {
 	r := s.release
+	if r == nil { // it has ended while it was being stored
+		return
+	}
 	t.stored, t.obsolete = r.timer.Stop, func() bool { return !r.awaitUE }
 	s.transfer(t, func(failure) { s.end(byNetwork, "") })
 }
@@ -137,16 +146,20 @@ func (s *Session) leave(to phase, by initiator, why string) {
 	case establishing:
 		s.accept.reply(sbi.Response{}, &nsmf.Error{Details: *sbi.Errorf(http.StatusForbidden, nsmf.SubscriptionDenied, "%s", why)})
 	case established:
-		s.smf.metrics.releases.WithLabelValues(string(by)).Inc()
-		s.decided("4.3.4.2 step 1", "session released", why)
+		s.noteRelease(by, why)
 	}
-	if s.phase < releasing && len(s.Path) > 0 {
+	if !s.left && len(s.Path) > 0 {
 		s.expectRateStatus()
 	}
 	s.phase = to
 	s.disconnectNEF()
 	s.stopProcedures()
 	s.setUP(nsmf.Deactivated, n4.Tunnels{})
+}
+
+func (s *Session) noteRelease(by initiator, why string) {
+	s.smf.metrics.releases.WithLabelValues(string(by)).Inc()
+	s.decided("4.3.4.2 step 1", "session released", why)
 }
 
 // end releases the session with no further word to the UE: steps 2, 11 and 12.
@@ -157,11 +170,19 @@ func (s *Session) end(by initiator, why string) {
 	if s.phase == ended {
 		return
 	}
+	known := s.phase != establishing || s.storing.live
 	s.leave(ended, by, why)
-	s.atAMF.unknown.Stop()
-	if by != byAMF {
+	if s.atAMF.unknown.Stop(); known {
+		s.storeRelease()
+	}
+	s.conclude()
+}
+
+// conclude tells the AMF and the UPFs of an ended session.
+func (s *Session) conclude() {
+	if !s.forgotten.Load() {
 		s.rateState.untold = s.isRateControlled()
-		s.withRateStatus(s.notifyReleased)
+		s.whenStored(func() { s.withRateStatus(s.notifyReleased) })
 	}
 	s.advanceN4()
 }
@@ -175,32 +196,32 @@ func (s *Session) notifyReleased() {
 		func(api.None, error) { s.rateState.untold = false }) // after an error, the AMF finds out at its next update
 }
 
-// afterLastWord calls then once an ended session has its rate control status, and
-// no transfer or notification of its own is on the way to the AMF.
+// afterLastWord calls then once an ended session is stored as such and has its rate control
+// status, and no transfer or notification of its own is on the way to the AMF.
 func (s *Session) afterLastWord(then func()) {
-	s.withRateStatus(func() {
-		mailbox.Send(s.box, &s.amf, mailbox.Nothing, func(api.None, error) { then() })
+	s.whenStored(func() {
+		s.withRateStatus(func() {
+			mailbox.Send(s.box, &s.amf, mailbox.Nothing, func(api.None, error) { then() })
+		})
 	})
 }
 
-// supersede ends a session whose ID the UE has used again, and calls next when
-// nothing of it is left but in a silent anchor (TS 23.502 4.3.2.2.1 step 3).
-func (s *Session) supersede(next func()) {
-	s.successors = append(s.successors, next)
-	s.end(byAMF, "the UE has established another with its ID")
-	s.cleanUp()
-}
-
-// cleanUp takes the next step in undoing an ended session, once its anchor and
-// the UDM have answered what they were asked.
+// cleanUp takes the next step in undoing a released session, once its anchor, the
+// store and the UDM have answered what they were asked.
 func (s *Session) cleanUp() {
-	switch {
-	case s.phase != ended || s.n4.busy || len(s.Path) > 0 || s.n4.deletion.Running() || s.udm.Len() > 0 || s.nef.line.Len() > 0 || s.rateState.untold:
+	if !s.left || s.n4.busy || len(s.Path) > 0 {
+		return
+	}
+	if !s.n4.deleting && !s.storing.live {
+		s.freeAddresses()
+	}
+	switch st := &s.storing; {
+	case s.phase != ended || s.n4.deletion.Running() || st.pending+st.freeing > 0 || s.udm.Len() > 0 || s.nef.line.Len() > 0 || s.rateState.untold:
 	case s.WatchURI != "" || s.KnownToUDM:
 		s.leaveUDM()
 	default:
-		if !s.n4.deleting {
-			s.freeAddresses()
+		if !s.n4.deleting && !s.hasAddress() {
+			s.kept.Remove()
 			s.smf.remove(s)
 		}
 		for _, next := range s.successors {

@@ -130,7 +130,7 @@ func (s *Session) establishRelays(m *move, chosen []netip.Addr) {
 		s.planInflow(h, &plan)
 	}
 	s.sent(s.smf.party(upf), m.establish, "Session Establishment Request", "as an I-UPF")
-	mailbox.Call(s.box, func(context.Context) (n4.Session, error) { return upf.Establish(owner, plan) }, func(made n4.Session, err error) {
+	mailbox.Call(s.box, func(ctx context.Context) (n4.Session, error) { return upf.Establish(ctx, owner, plan) }, func(made n4.Session, err error) {
 		if err == nil && upf.Ended() {
 			err = n4.ErrNoUPF
 		}
@@ -178,6 +178,9 @@ func (s *Session) abandonMove() {
 
 // commit makes a prepared move the path. Installing it is steps 7a and 8a.
 func (s *Session) commit(m *move) {
+	if !m.stays || m.ran.IsValid() { // or a restart would go back to the old path, or to the source's tunnel
+		s.hurry()
+	}
 	if s.move = nil; m.stays {
 		return
 	}

@@ -11,6 +11,9 @@ import (
 
 // Asking the AMF to reach a UE for its data: TS 23.502 4.2.3.3 step 3a.
 
+// reminders is how often a request is made within smf.timers.activation.
+const reminders = 4
+
 // request is the transfers of one attempt to activate the user plane.
 type request struct {
 	attempt  mailbox.Generation
@@ -45,6 +48,28 @@ func (s *Session) requestForData(note string) {
 		s.transferForData(r, demand, note)
 	}
 	s.keepAlive(r)
+	s.remind(r)
+}
+
+// remind repeats a request of which nothing has been heard for long. An AMF that has
+// restarted has forgotten it, and one that is still paging says so.
+func (s *Session) remind(r *request) {
+	s.data.reminder.Start(s.box, s.smf.config.SMF.Timers.Activation/reminders, func() {
+		if s.standingRequest() != r || !time.Now().Before(s.keptUntil()) {
+			return
+		}
+		if s.remind(r); s.amf.Len() > 0 || len(s.postponed.waiting) > 0 {
+			return
+		}
+		s.transfer(transfer{
+			clause: "4.2.3.3 step 3a", why: describeDemand(r.demands[0]) + ", since nothing has been heard", n2: r.setup, data: new(r.demands[0]),
+			obsolete: func() bool { return s.standingRequest() != r },
+		}, func(f failure) {
+			if f.Reason != policy.HigherPriority {
+				r.giveUp(f)
+			}
+		})
+	})
 }
 
 // keepAlive has the UPF keep its data for as long as a request stands. In extended

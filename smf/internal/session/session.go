@@ -15,6 +15,7 @@ import (
 	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/journal"
+	"github.com/reveille5g/reveille/internal/keep"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
@@ -27,10 +28,6 @@ import (
 
 // retransmissions is how often a 5GSM command is repeated (TS 24.501 10.3).
 const retransmissions = 4
-
-// Ref identifies a session within the SMF. It is also the session's SM context
-// reference, its N4-u TEID and the lower half of its SEIDs.
-type Ref uint32
 
 // record is what the SMF knows of a session, as plain data.
 type record struct {
@@ -101,8 +98,18 @@ const (
 type Session struct {
 	record
 	smf   *Registry
+	share *share
+	kept  *keep.Record
 	box   *mailbox.Mailbox
 	phase phase
+	left  bool // its procedures have been stopped for a release
+
+	storing   storing
+	loaded    bool // from the store
+	unresumed bool // and has yet to have its turn
+	presumed  presumed
+	urgent    atomic.Bool // it is not at rest; read for the order of a review
+	unsaved   atomic.Bool // packets have come since it was last stored, and an event says so
 
 	amf, udm     mailbox.Line
 	forgotten    atomic.Bool // by the AMF; read by the calls on its line
@@ -141,12 +148,19 @@ type Session struct {
 	deferred    deferred
 	replacement replacement
 	// successors wait for this session's address and identity to be free.
-	successors []func()
+	successors  []func()
+	predecessor mailbox.Timer // runs while this one waits for another's
 }
 
 func (s *Session) String() string { return fmt.Sprintf("session %d", s.ID) }
 
-func (s *Session) dnn() *config.DNN { return s.smf.config.Network.DNN(s.DNN) }
+// dnn is empty for a stored session whose DNN is gone, which is only released.
+func (s *Session) dnn() *config.DNN {
+	if d := s.smf.config.Network.DNN(s.DNN); d != nil {
+		return d
+	}
+	return new(config.DNN)
+}
 
 func (s *Session) downlink() *config.Downlink { return &s.dnn().Downlink }
 
@@ -175,24 +189,18 @@ func (s *Session) locate(l *api.UserLocation) {
 	}
 }
 
-// stopProcedures ends everything that waits for the UE or the RAN.
-func (s *Session) stopProcedures() {
-	s.activation.guard.Stop()
-	s.advertising.timer.Stop()
-	s.reach.recheck.Stop()
-	s.reach.pauseEnds.Stop()
-	s.ladn.recheck.Stop()
-	s.unsubscribe(&s.reach.watch)
-	s.unsubscribe(&s.ladn.watch)
-	s.takePostponed()
-	s.atAMF.waiting, s.deferred.repeat, s.Suspended = nil, nil, n4.Tunnels{}
-	s.deferred.timer.Stop()
-	s.replacement.lifetime.Stop()
+// stopTimers stops those of the procedures that wait for the UE, the RAN or the anchor.
+func (s *Session) stopTimers() {
+	for _, t := range []*mailbox.Timer{
+		&s.activation.guard, &s.advertising.timer, &s.reach.recheck, &s.reach.pauseEnds, &s.ladn.recheck,
+		&s.postponed.guard, &s.deferred.timer, &s.replacement.lifetime, &s.n4.outage.retry,
+	} {
+		t.Stop()
+	}
 	s.stopHanding()
 	s.closeRelay()
-	s.endData("session_ended")
-	if s.buffer != nil {
-		s.buffer.End()
+	if s.data != nil {
+		s.data.stopTimers()
 	}
 	if s.modification != nil {
 		s.modification.timer.Stop()
@@ -200,5 +208,17 @@ func (s *Session) stopProcedures() {
 	if s.release != nil {
 		s.release.timer.Stop()
 	}
-	s.transfers, s.accept, s.modification, s.release = nil, nil, nil, nil
+}
+
+// stopProcedures ends them.
+func (s *Session) stopProcedures() {
+	s.stopTimers()
+	s.unsubscribe(&s.reach.watch)
+	s.unsubscribe(&s.ladn.watch)
+	s.postponed.waiting, s.atAMF.waiting, s.deferred.repeat, s.Suspended = nil, nil, nil, n4.Tunnels{}
+	s.endData("session_ended")
+	if s.buffer != nil {
+		s.buffer.End()
+	}
+	s.transfers, s.accept, s.modification, s.release, s.left = nil, nil, nil, nil, true
 }

@@ -29,6 +29,9 @@ func (s *Session) setupResponse(t *ngap.SetupResponseTransfer, a answer) {
 		s.whenInstalled(func() { a.with(nsmf.Updated{UPState: s.UP}) })
 		return
 	}
+	if s.accept != nil { // or a restart would repeat it
+		s.hurry()
+	}
 	s.accept, s.Suspended, s.deferred.times = nil, n4.Tunnels{}, 0
 	switch {
 	case s.outOfLADN(): // it has left while the RAN was setting up
@@ -99,6 +102,8 @@ func (s *Session) setupFailure(t *ngap.SetupUnsuccessfulTransfer, a answer) {
 	deactivated := func() { a.with(nsmf.Updated{UPState: nsmf.Deactivated, Cause: nsmf.InsufficientUPResources}) }
 	s.Suspended = n4.Tunnels{}
 	switch {
+	case s.presumed.tunnel.IsValid() && t.Cause == ngap.CauseMultiplePDUSessionIDInstances:
+		s.trustTunnel(func() { a.with(nsmf.Updated{UPState: s.UP}) })
 	case s.phase == established && policy.IsForHandover(t.Cause) && s.deferForHandover(s.repeatActivation):
 		s.setUP(nsmf.Deactivated, n4.Tunnels{})
 		s.install("4.2.3.2 step 15", s.whileIdle().String(), func() { a.with(nsmf.Updated{UPState: nsmf.Deactivated}) })

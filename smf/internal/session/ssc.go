@@ -2,6 +2,7 @@ package session
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/identity"
@@ -16,7 +17,8 @@ const leftAnchor = "the UE has left its anchor's area for another's"
 
 // replacement is the state of an SSC mode 3 session whose successor has been asked for.
 type replacement struct {
-	untold   bool // the command waits for another to end
+	untold   bool      // the command waits for another to end
+	until    time.Time // the end of its address lifetime
 	lifetime mailbox.Timer
 	done     bool // the UE has established the successor
 }
@@ -30,7 +32,7 @@ func (s *Session) hasBetterAnchor() bool {
 // changeAnchor begins the change, if the session's mode allows it and it is due.
 func (s *Session) changeAnchor() {
 	r := &s.replacement
-	if s.phase != established || s.SSC == 1 || r.untold || r.lifetime.Running() || !s.hasBetterAnchor() {
+	if s.phase != established || s.SSC == 1 || r.untold || !r.until.IsZero() || !s.hasBetterAnchor() {
 		return
 	}
 	s.smf.metrics.anchorChanges.WithLabelValues(fmt.Sprint(s.SSC)).Inc()
@@ -48,7 +50,13 @@ func (s *Session) changeAnchor() {
 func (s *Session) askForSuccessor(command *nas.PDUSessionModificationCommand) {
 	r := &s.replacement
 	r.untold, command.Cause, command.PCO.AddressLifetime = false, nas.SMReactivationRequested, s.dnn().AddressLifetime
-	r.lifetime.Start(s.box, command.PCO.AddressLifetime, func() {
+	r.until = time.Now().Add(command.PCO.AddressLifetime)
+	s.timeAddressLifetime()
+}
+
+func (s *Session) timeAddressLifetime() {
+	r := &s.replacement
+	r.lifetime.Start(s.box, time.Until(r.until), func() {
 		if r.done {
 			s.releaseByNetwork(nas.SMRegularDeactivation, "its address lifetime is over")
 		} else {
@@ -61,7 +69,7 @@ func (s *Session) askForSuccessor(command *nas.PDUSessionModificationCommand) {
 func (s *Session) noteSuccessor(replaced identity.PDUSessionID) {
 	if old, id := s.smf.FindOwned(s.SUPI, replaced), s.ID; old != nil && old != s {
 		old.box.Force(func() {
-			if old.replacement.done = old.replacement.lifetime.Running(); old.replacement.done {
+			if old.replacement.done = old.phase == established && !old.replacement.until.IsZero(); old.replacement.done {
 				old.decided("4.3.5.2 step 4", "replaced", fmt.Sprintf("by session %d, and kept until its address lifetime is over", id))
 			}
 		})

@@ -70,19 +70,27 @@ func (s *Session) registerWithUDM() {
 	})
 }
 
-// leaveUDM is TS 23.502 4.3.4.2 step 12.
+// leaveUDM is TS 23.502 4.3.4.2 step 12. A session from the store may have left
+// before, and a successor have registered since.
 func (s *Session) leaveUDM() {
-	r, supi, id, watch, known := s.smf, s.SUPI, s.ID, s.WatchURI, s.KnownToUDM
-	s.WatchURI, s.KnownToUDM = "", false
+	r, ref, supi, id, watch, known, loaded := s.smf, s.Ref, s.SUPI, s.ID, s.WatchURI, s.KnownToUDM, s.loaded
+	client, uecm := r.client, r.udm(nudm.UECM)
+	if loaded { // the UDM may be starting too
+		client, uecm = api.Persistent(client), api.Persistent(uecm)
+	}
 	callUDM(s, func(ctx context.Context) (api.None, error) {
 		if watch != "" {
-			_, _ = nudm.Unsubscribe(ctx, r.client, watch) // if it stays, its notifications draw a 404
+			_, _ = nudm.Unsubscribe(ctx, client, watch) // if it stays, its notifications draw a 404
+		}
+		if known && loaded {
+			registration, err := nudm.GetSMFRegistration(ctx, uecm, supi, id)
+			known = err == nil && ref.isOwn(registration)
 		}
 		if !known {
 			return api.None{}, nil
 		}
-		return nudm.DeregisterSMF(ctx, r.udm(nudm.UECM), supi, id)
-	}, func(api.None, error) {})
+		return nudm.DeregisterSMF(ctx, uecm, supi, id)
+	}, func(api.None, error) { s.WatchURI, s.KnownToUDM = "", false })
 }
 
 // hasOneFlow reports whether the session can have only its default QoS flow. NAS

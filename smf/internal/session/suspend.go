@@ -18,7 +18,7 @@ import (
 
 // suspend is 4.8.1.2 steps 2 to 4.
 func (s *Session) suspend(a answer) {
-	s.accept, s.Suspended = nil, cmp.Or(s.Tunnel, s.Suspended)
+	s.accept, s.Suspended = nil, cmp.Or(s.Tunnel, s.presumed.tunnel, s.Suspended)
 	s.deactivate("4.8.1.2 step 3", "the connection was suspended", func() { a.with(nsmf.Updated{UPState: nsmf.Suspended}) })
 	s.ranReleased()
 }
@@ -46,7 +46,7 @@ func (s *Session) resumeTunnel(t *ngap.ResumeRequestTransfer, a answer) {
 		s.failed("4.8.2.3 step 7", "not resumed", why)
 		s.leftBehind("4.8.2.3 step 6", why, func() { a.refuse(http.StatusForbidden, cause, why, nsmf.Messages{}) })
 	}
-	tunnel := cmp.Or(s.Suspended, s.Tunnel)
+	tunnel := cmp.Or(s.Suspended, s.Tunnel, s.presumed.tunnel)
 	switch {
 	case s.phase != established:
 		refuse(nsmf.SubscriptionDenied, "the session is being released")

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"net/http"
 	"sync/atomic"
+	"time"
 
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/namf"
@@ -124,6 +125,8 @@ func (s *Session) invoke(p pending, note string) {
 			p.stored()
 		case p.accepted != nil:
 			p.accepted(result.Cause)
+		case body.N2 != nil && body.N2.SM.Content.Type == api.SetupRequest:
+			s.setupAccepted(result.Cause)
 		}
 	})
 }
@@ -136,6 +139,8 @@ func (s *Session) transferRefused(p pending, f failure, overtaken bool) {
 		s.transferFailed(p.serial, f)
 	case overtaken && (p.data != nil || f.Reason == policy.TemporarilyRejected):
 		s.invoke(p, ", again now that an AMF is heard")
+	case f.Away && p.data == nil && s.loaded && time.Since(s.share.since) < s.smf.config.SMF.Timers.Activation:
+		s.invoke(p, ", again for an AMF that may have restarted too") // each attempt takes seconds
 	case f.Reason == policy.TemporarilyRejected:
 		s.postpone(p, f)
 	default:

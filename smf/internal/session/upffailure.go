@@ -2,7 +2,6 @@ package session
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/pkg/identity"
@@ -16,20 +15,7 @@ import (
 
 const restorationClause = "TS 23.527 4.4"
 
-// Lost implements n4.Sessions.
-func (r *Registry) Lost(a *n4.Association) {
-	for _, s := range r.all() {
-		s.box.Force(func() {
-			for _, h := range slices.Clone(s.Path) {
-				if h.UPF == a {
-					s.hopFailed(h, "its UPF has restarted or is gone")
-				}
-			}
-		})
-	}
-}
-
-// hopFailed gives up an N4 session, since what it now does is unknown. Only the
+// hopFailed gives up an N4 session that is not to be reinstalled. Only the
 // anchor's costs the PDU session, which the UE is told to establish again.
 func (s *Session) hopFailed(h *hop, why string) {
 	if h.Role == dropped || s.phase >= releasing {
@@ -102,7 +88,7 @@ func (s *Session) tunnelUnknown(t identity.FTEID) {
 		s.install("TS 23.527 5.3.2", "forward on one tunnel", func() {})
 	default:
 		for _, h := range s.hops(serving) {
-			if h.N9() == t {
+			if h.N9() == t && !h.Stale() {
 				s.hopFailed(h, "it does not know its N9 tunnel")
 			}
 		}

@@ -87,7 +87,8 @@ func (r *N3) receive(now time.Time, d env.Datagram, buffer []byte) stats.Reason 
 }
 
 func (r *N3) sendErrorIndication(now time.Time, teid identity.TEID, peer netip.AddrPort) {
-	if !r.mayComplain(now) {
+	// The peer would give up a tunnel that is about to be restored (TS 23.527 4.3.2).
+	if r.sessions.Restoring(now) || !r.mayComplain(now) {
 		r.stats.ErrorIndications.WithLabelValues("suppressed").Inc()
 		return
 	}

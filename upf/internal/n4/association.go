@@ -3,9 +3,13 @@ package n4
 import (
 	"context"
 	"errors"
+	"maps"
 	"net/netip"
+	"slices"
 	"sync/atomic"
+	"time"
 
+	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/pkg/pfcp"
 )
 
@@ -16,18 +20,22 @@ const (
 	maxAssociations = 1 << teidRangeBits
 )
 
-// silentHeartbeats is for how many heartbeat intervals an SMF may be silent. Its
-// UEs need nothing from it to go on, so a short outage should not cost them all.
-const silentHeartbeats = 3
+const features = pfcp.FeatureDDND | pfcp.FeatureDLBD | pfcp.FeatureEMPU | pfcp.FeatureUDBC | pfcp.FeatureMNOP | pfcp.FeatureMPAS | pfcp.FeatureIP6PL | pfcp.FeatureCIOT
 
 // association is an SMF, and the owner of its sessions.
 type association struct {
 	server    *Server
 	id        pfcp.NodeID
+	set       string // empty unless it is a member of an SMF set
 	teidRange uint8
 
-	peer        atomic.Pointer[netip.AddrPort] // where it takes requests
+	peer   atomic.Pointer[netip.AddrPort] // where it takes requests
+	silent atomic.Bool                    // it has left the last report unanswered
+	// claimedAt is when one of its sessions was last restored or taken over.
+	claimedAt atomic.Pointer[time.Time]
+
 	supervision context.CancelFunc
+	audit       context.CancelFunc // nil unless one is under way
 }
 
 func (a *association) address() netip.Addr { return a.peer.Load().Addr() }
@@ -36,7 +44,7 @@ func (a *association) address() netip.Addr { return a.peer.Load().Addr() }
 // unless it asks for its sessions to be kept.
 func (s *Server) setUpAssociation(in *pfcp.Incoming, request *pfcp.AssociationSetupRequest) {
 	a := s.associations[request.NodeID]
-	if a != nil && !request.RetainSessions {
+	if a != nil && (!request.RetainSessions || a.set != request.SMFSet) {
 		s.dissociate(a, "the SMF associated again")
 		a = nil
 	}
@@ -46,13 +54,16 @@ func (s *Server) setUpAssociation(in *pfcp.Incoming, request *pfcp.AssociationSe
 			s.reject(in, 0, pfcp.Errorf(pfcp.CauseNoResources, "%d SMFs are associated", maxAssociations))
 			return
 		}
-		a = &association{server: s, id: request.NodeID, teidRange: s.freeTEIDRange()}
+		a = &association{server: s, id: request.NodeID, set: request.SMFSet, teidRange: s.freeTEIDRange()}
+		a.peer.Store(new(in.Peer))
+		a.claimedAt.Store(new(time.Time))
 		s.associations[a.id] = a
-		s.stats.Associations.Inc()
+		s.associationsChanged()
 	}
+	s.expectRestoration(request.RetainSessions && !retained)
 	response := &pfcp.AssociationSetupResponse{
 		Result: pfcp.Accepted(), NodeID: s.node.ID(), Recovery: s.node.RecoveryFor(in.Peer.Addr()), SessionsRetained: retained,
-		Features: pfcp.FeatureDDND | pfcp.FeatureDLBD | pfcp.FeatureEMPU | pfcp.FeatureUDBC | pfcp.FeatureMNOP | pfcp.FeatureIP6PL | pfcp.FeatureCIOT,
+		Features: features,
 	}
 	if s.config.AllocateFTEIDs {
 		response.Features |= pfcp.FeatureFTUP
@@ -60,8 +71,15 @@ func (s *Server) setUpAssociation(in *pfcp.Incoming, request *pfcp.AssociationSe
 		response.Resources = []pfcp.UserPlaneResource{{Addr: s.config.N3, RangeBits: teidRangeBits, Range: a.teidRange}}
 	}
 	in.Respond(response)
-	s.Log.Info("SMF associated", "smf", a.id, "address", in.Peer)
-	s.supervise(a, in.Peer)
+	s.Log.Info("SMF associated", "smf", a.id, "address", in.Peer, "sessions_retained", retained)
+	if s.supervise(a, in.Peer); retained {
+		s.startAudit(a)
+	}
+}
+
+func (s *Server) associationsChanged() {
+	s.listed.Store(new(slices.Collect(maps.Values(s.associations))))
+	s.stats.Associations.Set(float64(len(s.associations)))
 }
 
 func (s *Server) freeTEIDRange() (r uint8) {
@@ -100,13 +118,14 @@ func (s *Server) associationOf(in *pfcp.Incoming, id pfcp.NodeID) *association {
 	return a
 }
 
-// supervise ends the association, and its sessions, when the SMF falls silent or
-// restarts (TS 23.527 4.4).
+// supervise ends the association, and its sessions, when the SMF has been silent for
+// the retention time, or has restarted and not asked for them within it (TS 23.527 4.4).
 func (s *Server) supervise(a *association, peer netip.AddrPort) {
 	if a.supervision != nil {
 		a.supervision()
 	}
 	a.peer.Store(&peer)
+	a.silent.Store(false)
 	ctx, cancel := context.WithCancel(context.Background())
 	a.supervision = cancel
 	s.Mailboxes.Go(func(context.Context) {
@@ -114,17 +133,24 @@ func (s *Server) supervise(a *association, peer netip.AddrPort) {
 		if errors.Is(err, pfcp.ErrStopped) {
 			return
 		}
+		retention, restarted := s.config.PFCP.Retention, errors.Is(err, pfcp.ErrPeerRestarted)
+		if restarted {
+			api.Pause(ctx, retention)
+		}
+		a.awaitClaims(ctx, retention)
 		s.post(ctx, func() {
 			if ctx.Err() != nil {
 				return
 			}
 			s.Log.Warn("SMF lost", "smf", a.id, "why", err)
-			if errors.Is(err, pfcp.ErrPeerRestarted) {
+			if restarted {
 				s.dissociate(a, "the SMF restarted")
 				return
 			}
-			s.dissociate(a, "the SMF fell silent")
-			s.node.Disown(a.address())
+			// A member of a set that comes back restores its sessions anyway.
+			if s.dissociate(a, "the SMF fell silent"); a.set == "" {
+				s.node.Disown(a.address())
+			}
 		})
 	})
 }
@@ -146,7 +172,8 @@ func (a *association) findPort(ctx context.Context) netip.AddrPort {
 
 func (s *Server) dissociate(a *association, why string) {
 	a.supervision()
+	a.stopAudit()
 	delete(s.associations, a.id)
-	s.stats.Associations.Dec()
+	s.associationsChanged()
 	s.Log.Info("association ended", "smf", a.id, "why", why, "sessions", s.sessions.DeleteAll(a, why))
 }

@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -26,6 +27,8 @@ import (
 // with the cause "PFCP entity in congestion".
 const maxWaiting = 1 << 14
 
+var errNotAllowed = errors.New("its sender is not in upf.pfcp.allow")
+
 // Server answers SMFs.
 type Server struct {
 	*nf.Instance
@@ -36,22 +39,26 @@ type Server struct {
 	events   chan func()
 
 	associations map[pfcp.NodeID]*association
+	listed       atomic.Pointer[[]*association] // the same, for other goroutines
+	smfs         []netip.AddrPort               // those that are told of the UPF's start
+	associated   bool                           // some SMF has been
 
 	warningsMu sync.Mutex
 	warnings   police.Bucket
 }
 
-// New returns a server that owns conn.
-func New(in *nf.Instance, c config.UPF, conn pfcp.Conn, sessions *session.Table, s *stats.Stats) *Server {
+// New returns a server that owns conn. smfs are those that may have had sessions here.
+func New(in *nf.Instance, c config.UPF, smfs []netip.AddrPort, conn pfcp.Conn, sessions *session.Table, s *stats.Stats) *Server {
 	server := &Server{
-		Instance: in, config: c, sessions: sessions, stats: s,
+		Instance: in, config: c, sessions: sessions, stats: s, smfs: smfs,
 		events: make(chan func(), maxWaiting), associations: map[pfcp.NodeID]*association{},
 	}
 	server.node = pfcp.NewNode(conn, pfcp.Config{
 		NodeID: pfcp.NodeID{Addr: c.Address}, T1: c.PFCP.Timeout, N1: c.PFCP.Retries,
-		MaxSilence: silentHeartbeats * c.PFCP.Heartbeat,
-		Handle:     server.enqueue, Observe: server.observe,
+		MaxSilence: c.PFCP.Retention,
+		Admits:     c.PFCP.Allow.Allows, Handle: server.enqueue, Observe: server.observe,
 	})
+	sessions.ExpectRestoration(c.PFCP.Retention)
 	return server
 }
 
@@ -59,6 +66,7 @@ func New(in *nf.Instance, c config.UPF, conn pfcp.Conn, sessions *session.Table,
 func (s *Server) Run(ctx context.Context) error {
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return s.node.Run(ctx) })
+	s.announce()
 	for {
 		select {
 		case event := <-s.events:
@@ -97,7 +105,7 @@ func (s *Server) handle(in *pfcp.Incoming) {
 	case *pfcp.AssociationReleaseRequest:
 		s.releaseAssociation(in, request)
 	case *pfcp.SessionEstablishmentRequest:
-		s.establish(in, request)
+		s.establish(in, request, true)
 	case *pfcp.SessionModificationRequest:
 		s.modify(in, request)
 	case *pfcp.SessionDeletionRequest:
@@ -117,8 +125,11 @@ func (s *Server) reject(in *pfcp.Incoming, seid pfcp.SEID, err error) {
 
 func (s *Server) observe(e pfcp.Event) {
 	s.stats.PFCPMessages.WithLabelValues(e.Type.String(), string(e.Kind)).Inc()
-	if e.Kind == pfcp.Malformed || e.Kind == pfcp.SendFailed {
+	switch e.Kind {
+	case pfcp.Malformed, pfcp.SendFailed:
 		s.warn("PFCP message "+string(e.Kind), e.Type, e.Peer, e.Err)
+	case pfcp.Refused:
+		s.warn("PFCP message refused", e.Type, e.Peer, errNotAllowed)
 	}
 }
 

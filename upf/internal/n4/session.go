@@ -3,24 +3,31 @@ package n4
 import (
 	"context"
 	"errors"
-	"net/netip"
 
 	"github.com/reveille5g/reveille/pkg/pfcp"
 	"github.com/reveille5g/reveille/upf/internal/session"
 )
 
-// establish is 6.3.2.3.
-func (s *Server) establish(in *pfcp.Incoming, request *pfcp.SessionEstablishmentRequest) {
+// establish is 6.3.2.3. With mayAsk, a session in its way that may be a leftover
+// is first asked about.
+func (s *Server) establish(in *pfcp.Incoming, request *pfcp.SessionEstablishmentRequest, mayAsk bool) {
 	owner := s.associations[request.NodeID]
 	if owner == nil || !owner.sends(in, request.CPFSEID) {
 		s.reject(in, 0, pfcp.Errorf(pfcp.CauseNoAssociation, "with %s", request.NodeID))
 		return
 	}
 	created, chosen, err := s.sessions.Establish(owner, request)
+	if c, ok := errors.AsType[*session.Conflict](err); ok && mayAsk && owner.mayHaveForgotten(c.Rival) {
+		owner.askAbout(c.Rival, func(ctx context.Context) { s.post(ctx, func() { s.establish(in, request, false) }) })
+		return
+	}
 	if err != nil {
 		s.Journal.Failed(request.SUPI, "4.4.1.2", "N4 session refused", err.Error())
 		s.reject(in, request.CPFSEID.SEID, err)
 		return
+	}
+	if request.Restore {
+		s.expectRestoration(true)
 	}
 	in.Respond(&pfcp.SessionEstablishmentResponse{
 		SEID: request.CPFSEID.SEID, Result: pfcp.Accepted(), NodeID: s.node.ID(),
@@ -30,7 +37,10 @@ func (s *Server) establish(in *pfcp.Incoming, request *pfcp.SessionEstablishment
 
 // modify is 6.3.3.3.
 func (s *Server) modify(in *pfcp.Incoming, request *pfcp.SessionModificationRequest) {
-	target := s.sessionOf(in, request.SEID)
+	target, successor := s.takeover(in, request)
+	if target == nil {
+		target = s.sessionOf(in, request.SEID)
+	}
 	if target == nil {
 		return
 	}
@@ -39,6 +49,9 @@ func (s *Server) modify(in *pfcp.Incoming, request *pfcp.SessionModificationRequ
 		s.Journal.Failed(target.SUPI, "4.4.1.3", "N4 session modification refused", err.Error())
 		s.reject(in, target.CP().SEID, err)
 		return
+	}
+	if successor != nil {
+		s.sessions.Transfer(target, successor)
 	}
 	in.Respond(response)
 }
@@ -51,7 +64,8 @@ func (s *Server) delete(in *pfcp.Incoming, request *pfcp.SessionDeletionRequest)
 }
 
 // sessionOf returns the sender's session, or rejects the request. To one SMF,
-// another's sessions do not exist.
+// another's sessions do not exist. That holds within a set too, until it takes them
+// over, so that a late request of a member that has been replaced changes nothing.
 func (s *Server) sessionOf(in *pfcp.Incoming, seid pfcp.SEID) *session.Session {
 	if found := s.sessions.Find(seid); found != nil && found.Owner.(*association).sends(in, found.CP()) {
 		return found
@@ -70,30 +84,4 @@ func (s *Server) sessionOf(in *pfcp.Incoming, seid pfcp.SEID) *session.Session {
 // from another address than its association's (5.8.1).
 func (a *association) sends(in *pfcp.Incoming, cp pfcp.FSEID) bool {
 	return in.Peer.Addr() == a.address() || in.Peer.Addr() == cp.Addr
-}
-
-// Report is 6.3.5.2. A session that its SMF disowns is deleted, since nothing
-// else would ever free its addresses.
-func (a *association) Report(of *session.Session, cp pfcp.FSEID, request *pfcp.SessionReportRequest, done func(*pfcp.SessionReportResponse, error)) {
-	s, to := a.server, *a.peer.Load()
-	if cp.Addr != to.Addr() && cp.Addr.Is4() == to.Addr().Is4() {
-		to = netip.AddrPortFrom(cp.Addr, pfcp.Port)
-	}
-	s.Mailboxes.Go(func(ctx context.Context) {
-		response, err := pfcp.Call(ctx, s.node, to, request)
-		if errors.Is(err, pfcp.ErrStopped) || ctx.Err() != nil {
-			return
-		}
-		done(response, err)
-		if response == nil || response.Cause != pfcp.CauseSessionNotFound {
-			return
-		}
-		s.post(ctx, func() {
-			if s.sessions.Find(of.SEID) == of && of.CP() == cp {
-				const why = "the SMF does not know the session"
-				s.Journal.Failed(of.SUPI, "TS 29.244 6.3.5", "N4 session deleted", why)
-				s.sessions.Delete(of, why)
-			}
-		})
-	})
 }

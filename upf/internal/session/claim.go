@@ -2,7 +2,6 @@ package session
 
 import (
 	"iter"
-	"math/rand/v2"
 	"net/netip"
 	"slices"
 
@@ -89,6 +88,15 @@ func addressesOf(rules pfcp.Rules) (addresses []netip.Prefix) {
 	return addresses
 }
 
+// Conflict is the rejection of rules that want what another session has.
+type Conflict struct {
+	Rival     *Session
+	rejection *pfcp.Error
+}
+
+func (c *Conflict) Error() string { return c.rejection.Error() }
+func (c *Conflict) Unwrap() error { return c.rejection }
+
 // rival returns a session other than s that has a TEID or an address which the
 // rules want, and the rejection that says so.
 func (t *Table) rival(s *Session, rules pfcp.Rules) (*Session, error) {
@@ -96,12 +104,12 @@ func (t *Table) rival(s *Session, rules pfcp.Rules) (*Session, error) {
 	for i, p := range rules.PDRs {
 		for _, local := range localsOf(&p.PDI) {
 			if other := t.byTEID.get(local.FTEID.TEID); other != nil && other != s {
-				return other, p.RuleID().Errorf(pfcp.IEFTEID, "TEID %#x is another session's", uint32(local.FTEID.TEID))
+				return other, &Conflict{other, p.RuleID().Errorf(pfcp.IEFTEID, "TEID %#x is another session's", uint32(local.FTEID.TEID))}
 			}
 		}
 		for a := range prefixesOf(&rules.PDRs[i].PDI) {
 			if other := t.byAddress.get(keyOfPrefix(a)); isAnchor && other != nil && other != s {
-				return other, p.RuleID().Errorf(pfcp.IEUEIPAddress, "%s is another session's", a)
+				return other, &Conflict{other, p.RuleID().Errorf(pfcp.IEUEIPAddress, "%s is another session's", a)}
 			}
 		}
 	}
@@ -153,7 +161,7 @@ func (t *Table) chooseFTEIDs(before, rules pfcp.Rules) (chosen []pfcp.CreatedPDR
 // freeTEID picks at random, since a TEID should be hard to guess (TS 29.281 5.1).
 func (t *Table) freeTEID(taken []identity.TEID) identity.TEID {
 	for {
-		if teid := identity.TEID(rand.Uint32()); teid != 0 && t.byTEID.get(teid) == nil && !slices.Contains(taken, teid) {
+		if teid := t.teids.random(); teid != 0 && t.byTEID.get(teid) == nil && !slices.Contains(taken, teid) {
 			return teid
 		}
 	}

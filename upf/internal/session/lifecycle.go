@@ -10,7 +10,7 @@ import (
 	"github.com/reveille5g/reveille/upf/internal/stats"
 )
 
-// Establish creates a session (6.3.2), and returns the F-TEIDs chosen for it.
+// Establish creates a session (6.3.2), or restores one, and returns the F-TEIDs chosen for it.
 func (t *Table) Establish(owner Owner, request *pfcp.SessionEstablishmentRequest) (*Session, []pfcp.CreatedPDR, error) {
 	if request.PDNType == identity.Ethernet {
 		return nil, nil, pfcp.Errorf(pfcp.CauseServiceNotSupported, "PDU session type %s", request.PDNType)
@@ -23,6 +23,14 @@ func (t *Table) Establish(owner Owner, request *pfcp.SessionEstablishmentRequest
 		return nil, nil, err
 	}
 	other, err := t.rival(nil, rules)
+	if request.Restore {
+		if other != nil && owner.StandsInFor(other.Owner) && other.CP().SEID == request.CPFSEID.SEID {
+			return other, chosen, t.restoreInPlace(other, owner, request.CPFSEID, rules)
+		}
+		if err := t.admitRestored(rules); err != nil {
+			return nil, nil, err
+		}
+	}
 	if other == nil && !anchors(rules) {
 		other = t.unconfirmed[origin{owner, request.CPFSEID}]
 	}
@@ -53,6 +61,7 @@ func (t *Table) Establish(owner Owner, request *pfcp.SessionEstablishmentRequest
 
 // confirm notes that the SMF has the session's SEID, or no use for it.
 func (t *Table) confirm(s *Session) {
+	s.doubted.Store(false)
 	if key := (origin{s.Owner, s.CP()}); t.unconfirmed[key] == s {
 		delete(t.unconfirmed, key)
 	}

@@ -10,6 +10,7 @@ package session
 import (
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/reveille5g/reveille/pkg/gtpu"
@@ -23,16 +24,21 @@ type Owner interface {
 	// Report sends a request to the SMF at cp without blocking, and gives the
 	// outcome to done on another goroutine.
 	Report(s *Session, cp pfcp.FSEID, request *pfcp.SessionReportRequest, done func(*pfcp.SessionReportResponse, error))
+	// StandsInFor reports whether it is the other, or a member of the same SMF set.
+	StandsInFor(other Owner) bool
+	// Claimed says that one of its sessions is being restored or taken over.
+	Claimed(by Owner)
 }
 
 // Session is one PFCP session.
 type Session struct {
 	SEID  pfcp.SEID
-	Owner Owner
+	Owner Owner         // only the goroutine of N4 changes it, under the lock
 	SUPI  identity.SUPI // empty if the SMF gave none
 
 	table        *Table
 	unstructured bool
+	doubted      atomic.Bool // its SMF may have forgotten it
 
 	mu        sync.Mutex
 	ended     bool

@@ -43,6 +43,7 @@ type Table struct {
 	// unconfirmed are the intermediate sessions that their SMF has not yet addressed.
 	// They claim no UE address, so nothing else shows that an establishment is a repeat.
 	unconfirmed map[origin]*Session
+	teids       teidSpace
 
 	byTEID    index[identity.TEID]
 	byAddress index[prefixKey]
@@ -53,6 +54,8 @@ type Table struct {
 	ipv6Lengths atomic.Pointer[[]int]
 
 	buffered atomic.Int64 // bytes of the budget in use
+	// restoringUntil is when sessions that the UPF had before its start are no longer expected.
+	restoringUntil atomic.Pointer[time.Time]
 }
 
 // origin is the SMF's end of a session.
@@ -65,11 +68,12 @@ type origin struct {
 func NewTable(c Config, ports *egress.Ports, j *journal.Journal, s *stats.Stats) *Table {
 	t := &Table{
 		config: c, ports: ports, journal: j, stats: s,
-		bySEID: map[pfcp.SEID]*Session{}, out: ports.NewBatch(), unconfirmed: map[origin]*Session{},
+		bySEID: map[pfcp.SEID]*Session{}, out: ports.NewBatch(), unconfirmed: map[origin]*Session{}, teids: newTEIDSpace(),
 	}
 	seed := maphash.MakeSeed()
 	t.byTEID.seed, t.byAddress.seed, t.byRemote.seed, t.byRecipient.seed = seed, seed, seed, seed
 	t.ipv6Lengths.Store(new([]int))
+	t.ExpectRestoration(0)
 	s.BufferBudget.Set(float64(c.BufferBudget))
 	return t
 }

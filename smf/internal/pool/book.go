@@ -1,0 +1,109 @@
+package pool
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+
+	"github.com/reveille5g/reveille/internal/store"
+)
+
+// blocks has the addresses that are out, by the first of each 256. One with none has no record.
+const blocks store.Table[string, block] = "addresses"
+
+const blockSize = 256
+
+// block is what each member has of one, by its name.
+type block map[string]bitmap
+
+// bitmap has a bit for each address, the first lowest.
+type bitmap [blockSize / 64]uint64
+
+func (u unit) block() unit { return unit{u.is4, u.n - u.n%blockSize} }
+
+func (u unit) key() string { return u.prefix().Addr().String() }
+
+func (m bitmap) has(u unit) bool { return m[u.n%blockSize/64]&(1<<(u.n%64)) != 0 }
+
+func (m bitmap) with(u unit, out bool) bitmap {
+	word, bit := &m[u.n%blockSize/64], uint64(1)<<(u.n%64)
+	if *word &^= bit; out {
+		*word |= bit
+	}
+	return m
+}
+
+// book is the blocks, within one transaction of a member's. It keeps its first error for close.
+type book struct {
+	tx      store.Tx
+	member  string
+	read    map[unit]block
+	changed map[unit]bool
+	err     error
+}
+
+func (b *book) blockOf(u unit) block {
+	first := u.block()
+	if b.read[first] == nil {
+		found, err := blocks.Get(b.tx, first.key())
+		if err != nil && !errors.Is(err, store.ErrNotFound) {
+			b.err = err
+		}
+		if b.read[first] = found; found == nil {
+			b.read[first] = block{}
+		}
+	}
+	return b.read[first]
+}
+
+func (b *book) isOut(u unit) bool {
+	for _, m := range b.blockOf(u) {
+		if m.has(u) {
+			return true
+		}
+	}
+	return false
+}
+
+func (b *book) set(u unit, out bool) { b.put(u.block(), b.blockOf(u)[b.member].with(u, out)) }
+
+func (b *book) put(first unit, m bitmap) {
+	found := b.blockOf(first)
+	if found[b.member] == m {
+		return
+	}
+	if found[b.member], b.changed[first] = m, true; m == (bitmap{}) {
+		delete(found, b.member)
+	}
+}
+
+// reset leaves the member with these addresses and no others.
+func (b *book) reset(held map[unit]bitmap) {
+	b.err = blocks.Scan(b.tx, "", func(key string, found block) error {
+		a, err := netip.ParseAddr(key)
+		if err != nil {
+			return fmt.Errorf("record %s of %s is damaged: %w", key, blocks, err)
+		}
+		b.read[unitOf(a)] = found
+		return nil
+	})
+	for first := range b.read {
+		b.put(first, held[first])
+	}
+	for first, m := range held {
+		b.put(first, m)
+	}
+}
+
+func (b *book) close() error {
+	for first := range b.changed {
+		switch {
+		case b.err != nil:
+		case len(b.read[first]) == 0:
+			b.err = blocks.Delete(b.tx, first.key())
+		default:
+			b.err = blocks.Put(b.tx, first.key(), b.read[first])
+		}
+	}
+	return b.err
+}
