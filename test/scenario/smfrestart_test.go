@@ -334,6 +334,7 @@ func TestDataWaitsForAnAMFThatRestarts(t *testing.T) {
 		for _, paging := range []bool{true, false} {
 			t.Run(name, func(t *testing.T) {
 				withEitherBuffer(t, "", "", func(w *world, _ journal.Party) {
+					w.addGNB(sim.GNBConfig{Reconnect: 100 * time.Millisecond}, 1)
 					u, s := w.idleWith(c, "")
 					if w.pass(time.Minute); !paging {
 						w.core.Kill(journal.AMF)
@@ -343,7 +344,6 @@ func TestDataWaitsForAnAMFThatRestarts(t *testing.T) {
 					w.pass(time.Second)
 					w.crash(time.Second, journal.AMF)
 					u.SetCoverage(true)
-					w.reconnect()
 					u.wantDelivered()
 				})
 			})
@@ -353,12 +353,13 @@ func TestDataWaitsForAnAMFThatRestarts(t *testing.T) {
 
 func TestSessionsOutliveEveryFunctionAtOnce(t *testing.T) {
 	run(t, withDownlink("buffer: smf"), func(w *world) {
+		w.addGNB(sim.GNBConfig{Reconnect: 100 * time.Millisecond}, 1)
 		connected, active := w.attached()
 		asleep, s := w.inMICOMode("periodic_registration: 10m")
 		asleep.downlink(s.IPv4, 9, 10)
 		w.pass(time.Second)
 		w.crash(time.Second, journal.NRF, journal.UDM, journal.AMF, journal.SMF, journal.UPF)
-		w.reconnect()
+		w.pass(time.Second)
 		connected.wantUndisturbed(active)
 		w.pass(10 * time.Minute)
 		asleep.wantDelivered()
