@@ -68,21 +68,34 @@ const insideVariable = "REVEILLE_TEST_NAMESPACE"
 // which has then taken over the result and should return.
 func Namespace(t *testing.T) (inside bool) {
 	t.Helper()
-	if os.Getenv(insideVariable) == t.Name() {
+	Programs(t, "ip")
+	if inside = rerun(t, "network", &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}); inside {
 		if out, err := exec.Command("ip", "link", "set", "lo", "up").CombinedOutput(); err != nil {
 			t.Fatalf("raising loopback: %v: %s", err, out)
 		}
+	}
+	return inside
+}
+
+// Mounts is Namespace for a test that mounts file systems, which no other process sees.
+func Mounts(t *testing.T) (inside bool) {
+	t.Helper()
+	return rerun(t, "mount", &syscall.SysProcAttr{Unshareflags: syscall.CLONE_NEWNS}) // Go makes every mount private
+}
+
+func rerun(t *testing.T, kind string, attributes *syscall.SysProcAttr) (inside bool) {
+	t.Helper()
+	if os.Getenv(insideVariable) == t.Name() {
 		return true
 	}
 	Root(t)
-	Programs(t, "ip")
 	cmd := exec.CommandContext(t.Context(), os.Args[0], "-test.v", "-test.timeout=5m", "-test.run=^"+regexp.QuoteMeta(t.Name())+"$")
 	cmd.Env = append(os.Environ(), insideVariable+"="+t.Name())
-	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Pdeathsig: syscall.SIGKILL}
+	attributes.Pdeathsig, cmd.SysProcAttr = syscall.SIGKILL, attributes
 	out, err := cmd.CombinedOutput()
 	switch {
 	case cmd.ProcessState == nil:
-		Missing(t, "a network namespace: "+err.Error())
+		Missing(t, "a "+kind+" namespace: "+err.Error())
 	case err != nil:
 		t.Fatalf("%v\n%s", err, out)
 	case strings.Contains(string(out), "--- SKIP: "+t.Name()+" "):

@@ -20,6 +20,8 @@ var (
 	ErrReadOnly = errors.New("the transaction is read-only")
 	// ErrUnavailable marks a fault that may pass: a full disk, or a database that is away.
 	ErrUnavailable = errors.New("the store is not available")
+	// ErrUnanswered marks the fault of an Update whose commit got no answer.
+	ErrUnanswered = errors.New("the change may or may not be stored")
 	// ErrInUse says that another process has the store, in a way that excludes this one.
 	ErrInUse = errors.New("another process is using it")
 	// ErrUnusable marks a store that only an operator can mend, so that starting again will not help.
@@ -37,8 +39,8 @@ type Store interface {
 	// change is run again after a conflict or a lost connection. It must set its results
 	// anew each time, and leave all other effects to OnCommit.
 	//
-	// After an error the change may still have been stored, if the answer to its commit
-	// was lost. Its OnCommit functions then run as soon as that is known.
+	// After ErrUnanswered the change may still have been stored. If so, its OnCommit
+	// functions run as soon as that is known.
 	Update(ctx context.Context, change func(Tx) error) error
 	Close() error
 }
@@ -97,6 +99,17 @@ func Beyond(prefix string) string {
 		}
 	}
 	return strings.Repeat("\xff", MaxKey+1)
+}
+
+// Clear removes every record.
+func Clear(tx Tx) error {
+	tables, err := tx.Tables()
+	for _, table := range tables {
+		if err := tx.Scan(table, "", func(key string, _ []byte) error { return tx.Delete(table, key) }); err != nil {
+			return err
+		}
+	}
+	return err
 }
 
 // Table is the name of a table whose records are a V, kept as JSON.

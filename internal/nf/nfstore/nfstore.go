@@ -80,6 +80,15 @@ type Place struct {
 	Log    *slog.Logger
 }
 
+// String has no password.
+func (p Place) String() string {
+	if p.Config.Store != "" {
+		return p.Config.Store.String()
+	}
+	folder, _ := p.Config.DataFolder() // Open reports it
+	return folder
+}
+
 // Open opens a store as it is, and does not wait. Its errors say which store it is.
 func (p Place) Open(ctx context.Context, name string, access store.Access) (db store.Durable, err error) {
 	where := fmt.Sprintf("%s in %s", name, p.Config.Store)

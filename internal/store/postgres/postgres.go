@@ -57,6 +57,7 @@ type Store struct {
 	stop          context.CancelFunc
 	maintaining   sync.WaitGroup
 	lost          chan struct{}
+	closing       sync.Once
 
 	mu     sync.Mutex
 	outage error         // nil unless the database has been away for longer than patience
@@ -135,12 +136,14 @@ func (s *Store) inspect(ctx context.Context, layouts []string) error {
 
 // Close waits for the transactions that are under way.
 func (s *Store) Close() error {
-	s.stop()
-	s.maintaining.Wait()
-	s.setOutage(errClosed)
-	for range readers {
-		hangUp(<-s.readers)
-	}
+	s.closing.Do(func() {
+		s.stop()
+		s.maintaining.Wait()
+		s.setOutage(errClosed)
+		for range readers {
+			hangUp(<-s.readers)
+		}
+	})
 	return nil
 }
 
@@ -240,7 +243,7 @@ func (s *Store) attempt(ctx context.Context, change func(store.Tx) error, alone 
 	case <-s.outageBegun():
 	case <-ctx.Done():
 	}
-	return false, fmt.Errorf("the change may or may not be stored: %w", err)
+	return false, fmt.Errorf("%w: %w", store.ErrUnanswered, err)
 }
 
 // transact gives the writer back. The channel tells the outcome of a commit that got no answer.

@@ -22,6 +22,8 @@ type Schema struct {
 	// Live says that its records are contexts that UEs hold too, with their NAS COUNTs and
 	// addresses. An old copy of them is not safe to use.
 	Live bool
+	// Fleeting are the tables that a backup leaves out, since their records are for one use.
+	Fleeting []string
 	// Migrations start from format 1. Add one, and change none, whenever the last release
 	// would misread a record or drop part of it.
 	Migrations []Migration
@@ -29,7 +31,13 @@ type Schema struct {
 
 // All lists the stores.
 func All() []Schema {
-	return []Schema{{Name: "udm"}, {Name: "amf", Live: true}, {Name: "smf", Live: true}, {Name: "smsf", Sole: true}, {Name: "nef", Sole: true}}
+	return []Schema{
+		{Name: "udm", Fleeting: []string{"challenges"}},
+		{Name: "amf", Live: true},
+		{Name: "smf", Live: true},
+		{Name: "smsf", Sole: true},
+		{Name: "nef", Sole: true},
+	}
 }
 
 // Of returns the schema with a name.

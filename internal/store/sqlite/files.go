@@ -7,6 +7,9 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 
@@ -22,6 +25,7 @@ func occupy(path string, access store.Access) (*os.File, error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return nil, err
 	}
+	closeFolder(filepath.Dir(path))
 	lock, err := os.OpenFile(path+lockSuffix, os.O_CREATE|os.O_RDWR, 0o600)
 	if err != nil {
 		return nil, err
@@ -40,6 +44,19 @@ func occupy(path string, access store.Access) (*os.File, error) {
 		return nil, err
 	}
 	return lock, nil
+}
+
+// closeFolder keeps others out of a folder that has nothing but stores. One that has other
+// files, or that is set up for several users, is not ours to change: the files are private anyway.
+func closeFolder(path string) {
+	info, err := os.Stat(path)
+	if err != nil || info.Mode()&0o077 == 0 || info.Mode()&(fs.ModeSticky|fs.ModeSetgid) != 0 || int(info.Sys().(*syscall.Stat_t).Uid) != os.Geteuid() {
+		return
+	}
+	entries, err := os.ReadDir(path)
+	if err == nil && !slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return !strings.HasPrefix(filepath.Ext(e.Name()), ".db") }) {
+		_ = os.Chmod(path, 0o700)
+	}
 }
 
 // makePrivate also makes the database if there is none, for SQLite gives its log files the same mode.

@@ -31,17 +31,23 @@ type Server struct {
 	made     int // databases
 }
 
+// Programs returns the folder of PostgreSQL's programs, or skips the test.
+func Programs(t testing.TB) string {
+	t.Helper()
+	found, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb") // the pattern is sound
+	if len(found) == 0 {
+		need.Missing(t, "PostgreSQL, from the package postgresql")
+	}
+	return filepath.Dir(found[len(found)-1])
+}
+
 // Start starts a server that listens on a Unix socket only.
 func Start(t testing.TB) *Server { return StartAt(t, netip.AddrPortFrom(netip.Addr{}, 5432)) }
 
 // StartAt starts a server that also listens at an address, in the test's network namespace.
 func StartAt(t testing.TB, address netip.AddrPort) *Server {
 	t.Helper()
-	found, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb") // the pattern is sound
-	if len(found) == 0 {
-		need.Missing(t, "PostgreSQL, from the package postgresql")
-	}
-	s := &Server{t: t, programs: filepath.Dir(found[len(found)-1]), address: address}
+	s := &Server{t: t, programs: Programs(t), address: address}
 	var err error
 	s.folder, err = os.MkdirTemp("", "pg") // t.TempDir is too long for a socket, and closed to another user
 	s.must(err)
