@@ -30,7 +30,7 @@ import (
 	"github.com/reveille5g/reveille/internal/metrictest"
 	"github.com/reveille5g/reveille/internal/openapitest"
 	"github.com/reveille5g/reveille/internal/store"
-	"github.com/reveille5g/reveille/internal/store/memory"
+	"github.com/reveille5g/reveille/internal/store/storetest"
 	"github.com/reveille5g/reveille/nef"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/sbi"
@@ -61,7 +61,7 @@ type lab struct {
 	*testing.T
 	af, other *aftest.AF
 	network   *memnet.Network
-	store     store.Store
+	store     *storetest.Store
 	client    *sbi.Client
 	metrics   *prometheus.Registry
 	stop      func()
@@ -81,11 +81,14 @@ type lab struct {
 
 // run runs a scenario, and then holds its traffic to the OpenAPI files.
 func run(t *testing.T, configuration string, scenario func(*lab)) {
-	var traffic *openapitest.Recorder
+	record(t, configuration, scenario).Validate(t, tester)
+}
+
+func record(t *testing.T, configuration string, scenario func(*lab)) (traffic *openapitest.Recorder) {
 	synctest.Test(t, func(t *testing.T) {
 		l := &lab{T: t, network: memnet.New(), watches: map[string]nudm.EESubscription{}}
 		traffic = openapitest.Record(l.network)
-		l.store = memory.New()
+		l.store = storetest.New()
 		l.client = sbi.NewClient(l.network.Env(tester).Net.Dial, "SMF")
 		defer l.client.Close()
 		l.servePeers()
@@ -96,7 +99,7 @@ func run(t *testing.T, configuration string, scenario func(*lab)) {
 		scenario(l)
 		l.wantMetric("mailbox_panics_total", "", 0)
 	})
-	traffic.Validate(t, tester)
+	return traffic
 }
 
 func (l *lab) must(err error) {
@@ -124,17 +127,12 @@ func (l *lab) wantMetric(name, label string, want float64) {
 	metrictest.Expect(l, l.metrics, "reveille_nef_"+name, label, want)
 }
 
-// lasting is a store that outlives each NEF that uses it.
-type lasting struct{ store.Store }
-
-func (lasting) Close() error { return nil }
-
 func (l *lab) start(configuration string) {
 	var c nef.Config
 	l.must(c.Parse("test", []byte(configuration)))
 	e := l.network.Env(c.NEF.Address)
 	e.Log, e.Metrics = slog.New(slog.NewTextHandler(l.Output(), nil)), prometheus.NewRegistry()
-	e.Store = func(context.Context, string) (store.Store, error) { return lasting{l.store}, nil }
+	e.Store = func(context.Context, string) (store.Store, error) { return l.store, nil }
 	ctx, cancel := context.WithCancel(l.Context())
 	done := make(chan error, 1)
 	go func() { done <- nef.Run(ctx, c, e) }()

@@ -15,8 +15,10 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/reveille5g/reveille/internal/need"
+	e2e "github.com/reveille5g/reveille/test/e2e/rig"
 )
+
+func TestMain(m *testing.M) { e2e.Main(m) }
 
 type listedMessage struct{ ID, Text, State string }
 
@@ -100,14 +102,10 @@ func call(method, url, key, body string, result any) int {
 	return response.StatusCode
 }
 
-// binary builds the SMSF, for a loopback address of this test's own. start returns
+// binary configures the SMSF, for a loopback address of this test's own. start returns
 // once it listens. The test holds the port of an NRF, which never answers.
 func binary(t *testing.T) (start func() *exec.Cmd, url string) {
-	need.Programs(t, "go")
 	folder, pid := t.TempDir(), os.Getpid()
-	if out, err := exec.Command("go", "build", "-buildvcs=false", "-o", folder, "./cmd/smsf").CombinedOutput(); err != nil {
-		t.Fatalf("%v: %s", err, out)
-	}
 	address := netip.AddrFrom4([4]byte{127, 128 | byte(pid>>16), byte(pid >> 8), byte(pid)}).String()
 	nrf := must(net.Listen("tcp", address+":7778"))
 	t.Cleanup(func() { nrf.Close() })
@@ -117,7 +115,7 @@ func binary(t *testing.T) (start func() *exec.Cmd, url string) {
 		t.Fatal(err)
 	}
 	return func() *exec.Cmd {
-		cmd := exec.CommandContext(t.Context(), filepath.Join(folder, "smsf"), "--config", file)
+		cmd := exec.CommandContext(t.Context(), e2e.Binary(t, "smsf"), "--config", file)
 		log := must(cmd.StderrPipe())
 		if err := cmd.Start(); err != nil {
 			t.Fatal(err)

@@ -2,7 +2,6 @@ package smsf_test
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -26,7 +25,7 @@ import (
 	"github.com/reveille5g/reveille/internal/memnet"
 	"github.com/reveille5g/reveille/internal/metrictest"
 	"github.com/reveille5g/reveille/internal/store"
-	"github.com/reveille5g/reveille/internal/store/memory"
+	"github.com/reveille5g/reveille/internal/store/storetest"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/sbi"
 	"github.com/reveille5g/reveille/smsf"
@@ -78,8 +77,8 @@ type peers struct {
 
 // disk is a store that outlives the SMSF, and that can fail or hang.
 type disk struct {
-	store.Store
-	full, stuck atomic.Bool
+	*storetest.Store
+	stuck atomic.Bool
 }
 
 func (d *disk) Update(ctx context.Context, change func(store.Tx) error) error {
@@ -88,15 +87,8 @@ func (d *disk) Update(ctx context.Context, change func(store.Tx) error) error {
 		time.Sleep(time.Second)
 		return ctx.Err()
 	}
-	return d.Store.Update(ctx, func(tx store.Tx) error {
-		if err := change(tx); err != nil || !d.full.Load() {
-			return err
-		}
-		return errors.New("the disk is full")
-	})
+	return d.Store.Update(ctx, change)
 }
-
-func (*disk) Close() error { return nil }
 
 // scripted runs a test in virtual time, with SMS active for the UE.
 func scripted(t *testing.T, yaml string, test func(*rig)) {
@@ -117,8 +109,7 @@ func newRig(t *testing.T, yaml string) *rig {
 	r.host, r.own = network.Env(r.config.NRF.Address).Net, network.Env(r.config.SMSF.Address).Net
 	r.client = sbi.NewClient(r.host.Dial, "AMF")
 	r.peers.subscription = nudm.SMSManagementData{MOSubscribed: true, MTSubscribed: true}
-	db := memory.New()
-	r.disk = &disk{Store: db}
+	r.disk = &disk{Store: storetest.New()}
 	l, err := r.host.Listen(r.config.NRF.SBI())
 	r.must(err)
 	ctx, cancel := context.WithCancel(context.Background())
@@ -127,7 +118,6 @@ func newRig(t *testing.T, yaml string) *rig {
 		r.stop()
 		r.client.Close()
 		cancel()
-		db.Close()
 	})
 	return r
 }
@@ -180,7 +170,9 @@ func (r *rig) routes() http.Handler {
 		})
 	}
 	router.Any("/nnrf-nfm/v1/*rest", answer(func(*peers) (any, error) {
-		return nnrf.NewProfile(nnrf.SMSF, r.config.SMSF.SBIHost, &r.config.Network), nil
+		profile := nnrf.NewProfile(nnrf.SMSF, r.config.SMSF.SBIHost, &r.config.Network)
+		profile.Heartbeat = 3600 // or heartbeats would be most of a long test's work
+		return profile, nil
 	}))
 	router.GET("/nnrf-disc/v1/nf-instances", func(c *gin.Context) {
 		if c.Query("target-nf-type") == "AMF" {

@@ -123,10 +123,10 @@ func TestEachLayerAnswersWhatIsWrongInIt(t *testing.T) {
 
 func TestNothingIsAcknowledgedThatIsNotOnDisk(t *testing.T) {
 	scripted(t, "", func(r *rig) {
-		r.disk.full.Store(true)
+		r.disk.Full.Store(true)
 		r.send(submit(1, nil))
 		r.wantDown("mo1 CP-ACK", "mo1 CP-DATA RP-ERROR #41 0xc2 last")
-		r.disk.full.Store(false)
+		r.disk.Full.Store(false)
 
 		r.disk.stuck.Store(true)
 		r.send(submit(2, nil))

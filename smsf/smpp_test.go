@@ -194,9 +194,9 @@ func TestSubmitSMIsRefusedWithTheStatusOfItsFault(t *testing.T) {
 			}
 		}
 		pass(time.Second)
-		r.disk.full.Store(true)
+		r.disk.Full.Store(true)
 		e.submit(smpp.SystemError, func(*m) {})
-		r.disk.full.Store(false)
+		r.disk.Full.Store(false)
 		r.wantMetric("messages_pending", "", 1)
 	})
 }

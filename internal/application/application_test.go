@@ -24,7 +24,7 @@ import (
 	"github.com/reveille5g/reveille/internal/memnet"
 	"github.com/reveille5g/reveille/internal/nf"
 	"github.com/reveille5g/reveille/internal/store"
-	"github.com/reveille5g/reveille/internal/store/memory"
+	"github.com/reveille5g/reveille/internal/store/storetest"
 	"github.com/reveille5g/reveille/pkg/sbi"
 )
 
@@ -55,7 +55,7 @@ func run(t *testing.T, limit int, test func(*rig)) {
 		r := &rig{T: t, network: memnet.New(), ids: map[string]string{}, applications: config.Applications{
 			{Name: "a", Token: "token-of-a", CallbackHosts: hosts}, {Name: "b", Token: "token-of-b", CallbackHosts: hosts},
 		}}
-		r.db = memory.New()
+		r.db = storetest.New()
 		for _, host := range []string{near, far, forbidden} {
 			address := netip.MustParseAddrPort(strings.TrimPrefix(host, "http://"))
 			l, err := r.network.Env(address.Addr()).Net.Listen(address)

@@ -136,9 +136,9 @@ func (q *Callbacks) Add(tx store.Tx, c Callback, body any) error {
 	return errors.Join(records.Put(tx, key, r), backlogs.Put(tx, c.Application, backlog+1))
 }
 
-// end removes a callback and tells the function how it went.
-func (q *Callbacks) end(ctx context.Context, key string, outcome Outcome, why string) error {
-	return q.db.Update(ctx, func(tx store.Tx) error {
+// end returns the change that removes a callback and tells the function how it went.
+func (q *Callbacks) end(key string, outcome Outcome, why string) func(store.Tx) error {
+	return func(tx store.Tx) error {
 		r, err := records.Get(tx, key)
 		if err != nil {
 			return err
@@ -155,7 +155,7 @@ func (q *Callbacks) end(ctx context.Context, key string, outcome Outcome, why st
 			return err
 		}
 		return q.ended(tx, r.Callback, outcome, why)
-	})
+	}
 }
 
 func backlogOf(tx store.Tx, application string) (int, error) {

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/reveille5g/reveille/internal/store"
 )
 
 const (
@@ -142,15 +144,10 @@ func (q *Callbacks) drain(ctx context.Context, l *lane) {
 
 // finish ends a callback. It insists, since to go on would post the callback again.
 func (q *Callbacks) finish(ctx context.Context, l *lane, e entry, outcome Outcome, why string) {
-	for err := q.end(ctx, e.key, outcome, why); err != nil; err = q.end(ctx, e.key, outcome, why) {
-		if ctx.Err() != nil {
-			return
-		}
-		q.in.Log.Error("the end of a callback cannot be stored", "application", l.key.application, "error", err)
-		select {
-		case <-time.After(5 * firstPause):
-		case <-ctx.Done():
-		}
+	if store.Insist(ctx, q.db, q.end(e.key, outcome, why), func(err error) {
+		q.in.Log.Warn("the end of a callback cannot be stored yet", "application", l.key.application, "error", err)
+	}) != nil {
+		return
 	}
 	if outcome != Delivered {
 		q.in.Log.Warn("callback "+string(outcome), "application", l.key.application, "host", l.key.host, "why", why)

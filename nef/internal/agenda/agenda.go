@@ -77,7 +77,7 @@ func (a *Agenda[K]) start(key K) {
 		if at, err := a.step(ctx, key); err == nil {
 			next = at
 		} else if ctx.Err() == nil {
-			a.in.Log.Error("work on a stored record is put off", "record", key, "error", err)
+			a.in.Log.Warn("work on a stored record is put off", "record", key, "error", err)
 		}
 	})
 }

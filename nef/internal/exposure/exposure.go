@@ -138,6 +138,11 @@ func (n *NEF) notified(tx store.Tx, c application.Callback, outcome application.
 	return nil
 }
 
+// Insist stores what would otherwise be done again or forgotten, however long the store fails.
+func (n *NEF) Insist(ctx context.Context, change func(store.Tx) error) error {
+	return store.Insist(ctx, n.DB, change, func(err error) { n.Log.Warn("a result cannot be stored yet", "error", err) })
+}
+
 // Keys returns the keys of a table, for an agenda to start with.
 func Keys[K ~string, V any](ctx context.Context, db store.Store, table store.Table[K, V]) (keys []K, err error) {
 	err = db.View(ctx, func(tx store.Tx) error {

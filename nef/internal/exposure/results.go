@@ -64,6 +64,7 @@ func oldest(tx store.Tx, app string, most int) (found []result, err error) {
 
 func (n *NEF) purgeResults(ctx context.Context, app string) (next time.Time, err error) {
 	err = n.DB.Update(ctx, func(tx store.Tx) error {
+		next = time.Time{}
 		batch, err := oldest(tx, app, purgeBatch)
 		if err != nil {
 			return err

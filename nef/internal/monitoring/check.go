@@ -33,6 +33,7 @@ func (s *service) step(ctx context.Context, key string) (next time.Time, err err
 	var sub subscription
 	var due bool
 	err = s.DB.Update(ctx, func(tx store.Tx) (err error) {
+		due = false
 		switch sub, err = exposure.Optional(subscriptions.Get(tx, key)); {
 		case err != nil || sub.ID == "":
 			return err

@@ -66,7 +66,9 @@ func (s *service) notified(c sbi.Call) (sbi.Response, error) {
 	})
 	if sbi.ProblemOf(err).Cause == sbi.InsufficientResources { // its sender will soon give up, and has counted it
 		_, _ = s.withSubscription(c, func(tx store.Tx, sub *subscription) error {
-			s.Journal.Failed(sub.SUPI, clause, "report on "+string(sub.GPSI)+" refused", application.ErrFull.Error())
+			tx.OnCommit(func() {
+				s.Journal.Failed(sub.SUPI, clause, "report on "+string(sub.GPSI)+" refused", application.ErrFull.Error())
+			})
 			sub.doubt()
 			return subscriptions.Put(tx, sub.key(), *sub)
 		})

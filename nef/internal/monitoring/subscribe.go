@@ -89,7 +89,11 @@ func (s *service) subscribe(r exposure.Request, sub *subscription, keep func(sto
 		}
 	}
 	if err = s.DB.Update(ctx, func(tx store.Tx) error { return keep(tx, immediate) }); err != nil {
-		return errors.Join(err, s.DB.Update(ctx, func(tx store.Tx) error { return s.retire(tx, sub.URI) }))
+		if s.DB.Update(ctx, func(tx store.Tx) error { return s.retire(tx, sub.URI) }) != nil {
+			s.retirements.Kick(sub.URI) // from memory, then
+		}
+		s.workers.Kick(sub.key()) // it may be stored all the same
+		return err
 	}
 	s.Journal.Decided(sub.SUPI, clause, "monitoring of "+string(sub.GPSI)+" accepted", string(body.Type)+" for "+sub.App)
 	s.workers.Kick(sub.key())
@@ -137,8 +141,9 @@ func (s *service) renew(r exposure.Request, old subscription, body northbound.Su
 		if err := errors.Join(s.retire(tx, old.URI), subscriptions.Put(tx, sub.key(), *sub)); err != nil || immediate == nil {
 			return err
 		}
-		sub.Reports = 0
-		return s.pass(tx, sub, *immediate)
+		reported := *sub
+		reported.Reports = 0
+		return s.pass(tx, &reported, *immediate)
 	})
 	return sub.Body, err
 }

@@ -26,7 +26,7 @@ const usages store.Table[string, usage] = "nidd-usage"
 // accept queues a transfer, and completes its body.
 func (e *edit) accept(app *config.Application, c *configuration, id string, t *northbound.Transfer) (p *packet, err error) {
 	defer func() {
-		if err != nil {
+		if sbi.ProblemOf(err).Status != 0 { // after a fault of the store it may be run again
 			e.s.downlink.WithLabelValues("refused").Inc()
 			e.s.Journal.Failed(e.supi, stepCheck, "downlink data refused", err.Error())
 		}

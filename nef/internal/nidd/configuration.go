@@ -72,6 +72,7 @@ func (s *service) configure(r exposure.Request, body *northbound.Configuration) 
 	c.Recheck = recheck
 	answer := s.describe(c)
 	err = s.request(r, keyOf(supi, r.App.NIDD.DNN).itself, func(e *edit) error {
+		answer.Transfers = nil
 		if err := e.add(c); err != nil {
 			return err
 		}

@@ -97,7 +97,10 @@ func (e *edit) forward(p *packet, to *session) job {
 	p.InFlight, p.Awaiting, p.AnswerBy = true, p.Reliable, time.Time{}
 	return func(ctx context.Context) error {
 		answer := e.send(ctx, to, octets, what)
-		return e.s.update(ctx, e.key, func(e *edit) error {
+		if answer != nil && ctx.Err() != nil { // to stop is no failure
+			return answer
+		}
+		return e.s.record(ctx, e.key, func(e *edit) error {
 			s := e.session(to.ID)
 			if s != nil && answer == nil && isData {
 				s.Control.Take(smalldata.Downlink, to.Exception, e.now)

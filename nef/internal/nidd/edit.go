@@ -36,6 +36,14 @@ func (s *service) update(ctx context.Context, key channelKey, change func(*edit)
 	})
 }
 
+// record is update for the result of a delivery. It insists, or the data would go again.
+func (s *service) record(ctx context.Context, key channelKey, change func(*edit) error) error {
+	return s.Insist(ctx, func(tx store.Tx) error {
+		_, err := s.edit(tx, key, change)
+		return err
+	})
+}
+
 // request edits the channel that locate names, and has its worker see any change.
 func (s *service) request(ctx context.Context, locate func(store.Tx) (channelKey, error), change func(*edit) error) error {
 	return s.DB.Update(ctx, func(tx store.Tx) error {

@@ -52,6 +52,7 @@ func (s *service) withPort(r exposure.Request, change func(e *edit, c *configura
 func (s *service) listPorts(r exposure.Request) (sbi.Response, error) {
 	list := []northbound.ManagedPort{}
 	err := s.withConfiguration(r, func(_ *edit, c *configuration) error {
+		list = list[:0]
 		for _, reserved := range c.Reserved {
 			list = append(list, reserved.Body)
 		}

@@ -36,15 +36,16 @@ func (s *service) createContext(c sbi.Call, r *nnef.Create) (sbi.Response, error
 	if dnn := s.Config.Network.DNN(r.DNN); dnn == nil || !dnn.NIDD {
 		return sbi.Response{}, sbi.Errorf(http.StatusForbidden, nnef.NoNIDDConfiguration, "DNN %s does not end at this NEF", r.DNN)
 	}
-	made := &session{ID: rand.Text(), PDUSession: r.ID, Endpoint: r.Endpoint, StatusURI: r.StatusURI, RDS: r.RDS}
+	id := rand.Text()
 	err := s.request(c, keyOf(r.SUPI, r.DNN).itself, func(e *edit) error {
+		made, limits := &session{ID: id, PDUSession: r.ID, Endpoint: r.Endpoint, StatusURI: r.StatusURI, RDS: r.RDS}, r.Config
 		// An SMF that has restarted never releases its contexts.
 		if old := find(e.Sessions, func(old *session) bool { return old.PDUSession == r.ID }); old != nil {
-			if e.drop(old, clauseEstablish, "a new session has its ID"); r.Config.Status == nil {
-				r.Config.Status = old.Control.Status(e.now)
+			if e.drop(old, clauseEstablish, "a new session has its ID"); limits.Status == nil {
+				limits.Status = old.Control.Status(e.now)
 			}
 		}
-		if err := e.limit(made, r.Config); err != nil {
+		if err := e.limit(made, limits); err != nil {
 			return err
 		}
 		if err := s.Take(e.tx, exposure.Sessions, "", s.Config.NEF.MaxSessions); sbi.ProblemOf(err).Status != 0 {
@@ -57,7 +58,7 @@ func (s *service) createContext(c sbi.Call, r *nnef.Create) (sbi.Response, error
 		e.decided(clauseEstablish, "SM context created", fmt.Sprintf("session %d on DNN %s", r.ID, r.DNN))
 		return contextIndex.Put(e.tx, made.ID, e.key)
 	})
-	return sbi.Created(s.contextURI(made.ID), nnef.Created{
+	return sbi.Created(s.contextURI(id), nnef.Created{
 		Session: r.Session, RDS: r.RDS, ExtendedBuffering: true, MaxPacketSize: s.Config.NEF.MaxPacketSize,
 	}), err
 }
@@ -123,8 +124,9 @@ func (s *service) updateContext(c sbi.Call, u *nnef.Update) (sbi.Response, error
 
 // releaseContext is Nnef_SMContext_Delete. What is buffered waits for the next session.
 func (s *service) releaseContext(c sbi.Call, _ *nnef.Release) (sbi.Response, error) {
-	response := sbi.NoContent()
+	var response sbi.Response
 	err := s.withSession(c, func(e *edit, released *session) error {
+		response = sbi.NoContent()
 		if status := released.Control.Status(e.now); status != nil {
 			response = sbi.OK(nnef.Released{Rate: status})
 		}

@@ -99,6 +99,7 @@ func (s *service) readTransfer(r exposure.Request) (sbi.Response, error) {
 func (s *service) listTransfers(r exposure.Request) (sbi.Response, error) {
 	list := []northbound.Transfer{}
 	err := s.withConfiguration(r, func(e *edit, c *configuration) error {
+		list = list[:0]
 		for _, p := range e.Queue {
 			if p.Configuration == c.ID {
 				t, err := transfers.Get(e.tx, p.key())

@@ -24,6 +24,10 @@ func (s *Service) step(ctx context.Context, gpsi identity.GPSI) (next time.Time,
 	var do job
 	if err = s.update(ctx, gpsi, func(e *edit) error {
 		e.Sending = ""
+		if _, first := s.resumed.Load(gpsi); first { // an alert may have been missed
+			e.Wait = wait{}
+			e.tx.OnCommit(func() { s.resumed.Delete(gpsi) })
+		}
 		err := e.expire()
 		do, next = e.plan()
 		return err
@@ -69,7 +73,12 @@ func (e *edit) attempt(t *trigger) job {
 	e.Sending, e.Wait = t.ID, wait{}
 	return func(ctx context.Context) error {
 		r := e.s.gateway.Deliver(ctx, e.gpsi, e.s.message(t, len(e.Triggers) > 1))
-		return e.s.update(ctx, e.gpsi, func(e *edit) error { return e.attempted(e.find(t.ID), r) })
+		if ctx.Err() != nil && r.Outcome != gmsc.Delivered { // to stop is no failure
+			return ctx.Err()
+		}
+		return e.s.Insist(ctx, func(tx store.Tx) error {
+			return e.s.edit(tx, e.gpsi, func(e *edit) error { return e.attempted(e.find(t.ID), r) })
+		})
 	}
 }
 
@@ -111,7 +120,7 @@ func (e *edit) join() job {
 
 func (s *Service) alerted(gpsi identity.GPSI) {
 	s.Mailboxes.Go(func(ctx context.Context) {
-		_ = s.DB.Update(ctx, func(tx store.Tx) error { // if this fails, absentRetry remains
+		_ = s.Insist(ctx, func(tx store.Tx) error { // it fails only at a stop, and a start tries every UE
 			return s.request(tx, gpsi, func(e *edit) error {
 				e.Entry, e.Wait = "", wait{}
 				return nil

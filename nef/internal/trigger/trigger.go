@@ -5,6 +5,7 @@ package trigger
 
 import (
 	"context"
+	"sync"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -34,6 +35,7 @@ type Service struct {
 	centre   sms.Address
 	agenda   *agenda.Agenda[identity.GPSI]
 	outcomes *prometheus.CounterVec
+	resumed  sync.Map // the devices whose queues are as an earlier process left them
 }
 
 // Serve adds the API's routes, and takes up the stored triggers.
@@ -53,13 +55,8 @@ func Serve(ctx context.Context, n *exposure.NEF) (*Service, error) {
 	n.Admin.GET("/triggers", sbi.Handle(s.describeQueue))
 
 	stored, err := exposure.Keys(ctx, n.DB, queues)
-	for _, gpsi := range stored { // an alert or an answer may have been missed
-		if err == nil {
-			err = s.update(ctx, gpsi, func(e *edit) error {
-				e.Sending, e.Wait = "", wait{}
-				return nil
-			})
-		}
+	for _, gpsi := range stored {
+		s.resumed.Store(gpsi, true)
 	}
 	s.agenda = agenda.New(n.Instance, s.step, stored)
 	return s, err

@@ -26,7 +26,7 @@ func (c *Centre) admit(tx store.Tx, m *message.Message) (err error) {
 	if m.Expires, err = policy.Expiry(m.Expires, m.Accepted, c.config.Validity); err != nil {
 		return err
 	}
-	m.ID, err = newID(tx)
+	m.ID, err = c.newID(tx)
 	tx.OnCommit(func() {
 		kind, clause, ue := "ue", clauseSubmit, m.Sender.GPSI()
 		if m.Sender.Application() != "" {

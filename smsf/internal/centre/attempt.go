@@ -4,7 +4,6 @@ import (
 	"context"
 	"time"
 
-	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/gmsc"
 	"github.com/reveille5g/reveille/internal/store"
 	"github.com/reveille5g/reveille/pkg/identity"
@@ -77,16 +76,9 @@ func (c *Centre) first(tx store.Tx, recipient message.Party) (first message.ID, 
 // Settle records how the attempt at a taken message went. It insists until ctx
 // ends, for a delivery that is not recorded would be made again.
 func (c *Centre) Settle(ctx context.Context, id message.ID, r gmsc.Result) {
-	for failures := 1; ; failures++ {
-		err := c.db.Update(context.WithoutCancel(ctx), func(tx store.Tx) error { return c.settle(tx, id, r) })
-		if err == nil {
-			return
-		}
-		c.in.Log.Error("cannot record a delivery attempt", "message", id, "error", err)
-		if !api.Pause(ctx, gmsc.Backoff(failures)) {
-			return
-		}
-	}
+	_ = store.Insist(ctx, c.db, func(tx store.Tx) error { return c.settle(tx, id, r) }, func(err error) {
+		c.in.Log.Warn("cannot record a delivery attempt yet", "message", id, "error", err)
+	})
 }
 
 func (c *Centre) settle(tx store.Tx, id message.ID, r gmsc.Result) error {

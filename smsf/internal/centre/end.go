@@ -96,7 +96,7 @@ func (c *Centre) tellSender(tx store.Tx, m *message.Message) error {
 // report queues a status report for a UE, or a receipt for SMPP. It is never
 // refused: it takes over the message's place in the sender's queue.
 func (c *Centre) report(tx store.Tx, m *message.Message, reference uint8, accepted time.Time) error {
-	id, err := newID(tx)
+	id, err := c.newID(tx)
 	if err != nil {
 		return err
 	}

@@ -45,7 +45,7 @@ func (c *Centre) sweepUntil(ctx context.Context) {
 			c.mu.Unlock()
 			for _, job := range []func(store.Tx) error{c.expire, c.forget} {
 				if err := c.db.Update(ctx, job); err != nil && ctx.Err() == nil {
-					c.in.Log.Error("cannot sweep the messages", "error", err)
+					c.in.Log.Warn("cannot sweep the messages", "error", err)
 					c.mu.Lock()
 					c.planSweep(time.Now().Add(sweepRetry))
 					c.mu.Unlock()

@@ -92,15 +92,15 @@ func listingKeys(m *message.Message) (keys []string) {
 	return keys
 }
 
-// newID counts from the time of the store's first message, so that a new store
-// does not repeat the IDs of one that was thrown away.
-func newID(tx store.Tx) (message.ID, error) {
+// newID counts on from the time of the process's start, so that a store that is new or
+// restored does not repeat earlier IDs. The low bits run on, for they tell concatenated messages apart.
+func (c *Centre) newID(tx store.Tx) (message.ID, error) {
+	const low = 1<<20 - 1
 	last, err := counters.Get(tx, "messages")
-	if errors.Is(err, store.ErrNotFound) {
-		last = uint64(time.Now().UnixMilli()) << 20
-	} else if err != nil {
+	if err != nil && !errors.Is(err, store.ErrNotFound) {
 		return "", err
 	}
+	last = max(last, uint64(c.started.UnixMilli())*(low+1)|last&low)
 	return message.ID(fmt.Sprintf("%016x", last+1)), counters.Put(tx, "messages", last+1)
 }
 

@@ -116,6 +116,7 @@ func (r *Registry) enrol(ctx context.Context, c *nsmsf.Context, host string) (re
 	}
 	var before []identity.AccessType
 	err := r.db.Update(ctx, func(tx store.Tx) error {
+		before = nil
 		if old, err := contexts.Get(tx, c.SUPI); err == nil {
 			before = old.accesses()
 		}
