@@ -50,6 +50,8 @@ func Main() int {
 		traceCommand(),
 		captureCommand(),
 		subscriberCommand(),
+		backupCommand(),
+		restoreCommand(),
 		demoCommand(),
 		simCommand(),
 		versionCommand(),
