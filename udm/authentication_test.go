@@ -2,7 +2,6 @@ package udm_test
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"net/http"
@@ -16,7 +15,6 @@ import (
 	"github.com/reveille5g/reveille/internal/api/nausf"
 	"github.com/reveille5g/reveille/internal/api/nnrf"
 	"github.com/reveille5g/reveille/internal/api/nudm"
-	"github.com/reveille5g/reveille/internal/store"
 	"github.com/reveille5g/reveille/pkg/aka"
 	"github.com/reveille5g/reveille/pkg/sbi"
 )
@@ -268,32 +266,6 @@ func TestConcurrentChallengesDiffer(t *testing.T) {
 			})
 		}
 		calls.Wait()
-	})
-}
-
-// fullDisk fails each change at its commit.
-type fullDisk struct{ store.Store }
-
-func (d fullDisk) Update(ctx context.Context, change func(store.Tx) error) error {
-	return d.Store.Update(ctx, func(tx store.Tx) error {
-		if err := change(tx); err != nil {
-			return err
-		}
-		if _, err := tx.Get("faults", "full"); err == nil {
-			return errors.New("the disk is full")
-		}
-		return nil
-	})
-}
-
-func TestNoVectorLeavesUnlessItsSQNIsStored(t *testing.T) {
-	run(t, file(subscriber(1)), func(l *lab) {
-		disk := l.store
-		l.store = fullDisk{disk}
-		l.restart(file(subscriber(1)))
-		l.must(disk.Update(l.Context(), func(tx store.Tx) error { return tx.Put("faults", "full", []byte("1")) }))
-		l.call("POST", authentications, fmt.Sprintf(`{"supiOrSuci":%q,"servingNetworkName":%q}`, supi, servingNetwork), "500 SYSTEM_FAILURE")
-		l.expectJournal("authentication refused", "the disk is full")
 	})
 }
 

@@ -16,10 +16,12 @@ import (
 	"testing"
 
 	"github.com/reveille5g/reveille/internal/env"
-	"github.com/reveille5g/reveille/internal/need"
 	"github.com/reveille5g/reveille/pkg/aka"
 	"github.com/reveille5g/reveille/pkg/sbi"
+	"github.com/reveille5g/reveille/test/e2e/rig"
 )
+
+func TestMain(m *testing.M) { rig.Main(m) }
 
 // TestSQNSurvivesKill kills the real binary, each time at another point of a
 // flood of requests, and reads the SQN out of every challenge that it sent.
@@ -94,11 +96,7 @@ func (a at) Do(ctx context.Context, r sbi.Request) (sbi.Response, error) {
 type process struct{ folder, root string }
 
 func newProcess(t *testing.T, subscribers ...string) process {
-	need.Programs(t, "go")
 	p := process{folder: t.TempDir()}
-	if out, err := exec.Command("go", "build", "-buildvcs=false", "-o", p.folder, "./cmd/udm").CombinedOutput(); err != nil {
-		t.Fatalf("%v: %s", err, out)
-	}
 	// The test holds a port on an address of its own, as an NRF that never answers.
 	// The same address has the UDM's ports, which are free again between two runs.
 	pid := os.Getpid()
@@ -118,7 +116,7 @@ func newProcess(t *testing.T, subscribers ...string) process {
 
 // start returns once the UDM says that it listens.
 func (p process) start(t *testing.T) *exec.Cmd {
-	cmd := exec.CommandContext(t.Context(), filepath.Join(p.folder, "udm"), "--config", filepath.Join(p.folder, "udm.yaml"))
+	cmd := exec.CommandContext(t.Context(), rig.Binary(t, "udm"), "--config", filepath.Join(p.folder, "udm.yaml"))
 	log, err := cmd.StderrPipe()
 	if err == nil {
 		err = cmd.Start()

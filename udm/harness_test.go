@@ -24,7 +24,7 @@ import (
 	"github.com/reveille5g/reveille/internal/metrictest"
 	"github.com/reveille5g/reveille/internal/openapitest"
 	"github.com/reveille5g/reveille/internal/store"
-	"github.com/reveille5g/reveille/internal/store/memory"
+	"github.com/reveille5g/reveille/internal/store/storetest"
 	"github.com/reveille5g/reveille/pkg/sbi"
 	"github.com/reveille5g/reveille/udm"
 )
@@ -62,12 +62,10 @@ func file(subscribers ...string) string {
 // UDM and is called back.
 type lab struct {
 	*testing.T
-	network *memnet.Network
-	store   store.Store
-	client  *sbi.Client
-	journal *journal.Journal
-	metrics *prometheus.Registry
-	stop    func() error
+	network  *memnet.Network
+	store    *storetest.Store
+	client   *sbi.Client
+	instance // the one that it calls
 
 	mu       sync.Mutex
 	told     bytes.Buffer        // the log, and every error and admin answer
@@ -87,7 +85,7 @@ func runUnchecked(t *testing.T, configuration string, prepare func(*memnet.Netwo
 	synctest.Test(t, func(t *testing.T) {
 		l := &lab{T: t, network: memnet.New(), received: map[string][]string{}, refusals: map[string]int{}, attempts: map[string]int{}}
 		prepare(l.network)
-		l.store = memory.New()
+		l.store = storetest.New()
 		l.client = sbi.NewClient(l.network.Env(tester).Net.Dial, "AMF")
 		defer l.client.Close()
 		l.serve("127.0.0.1:7777", l.takeNotification)
@@ -109,15 +107,25 @@ func (l *lab) must(err error) {
 	}
 }
 
-// lasting is a store that outlives each UDM that uses it.
-type lasting struct{ store.Store }
-
-func (lasting) Close() error { return nil }
-
 func (l *lab) start(configuration string) {
 	l.Helper()
-	var c udm.Config
-	l.must(c.Parse("test", []byte(configuration)))
+	l.instance = l.launch(configuration, "")
+}
+
+// instance is a running UDM.
+type instance struct {
+	address netip.Addr
+	journal *journal.Journal
+	metrics *prometheus.Registry
+	stop    func() error
+}
+
+func (l *lab) launch(configuration, name string) instance {
+	l.Helper()
+	var whole udm.Config
+	l.must(whole.Parse("test", []byte(configuration)))
+	c, err := whole.As("udm", name)
+	l.must(err)
 	e := l.network.Env(c.UDM.Address)
 	e.Log = slog.New(slog.NewJSONHandler(l, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	e.Journal, e.Metrics = journal.New(journal.UDM, e.Log), prometheus.NewRegistry()
@@ -125,17 +133,17 @@ func (l *lab) start(configuration string) {
 		if name != "udm" {
 			return nil, fmt.Errorf("there is no store %q", name)
 		}
-		return lasting{l.store}, nil
+		return l.store, nil
 	}
 	ctx, cancel := context.WithCancel(l.Context())
 	done := make(chan error, 1)
 	go func() { done <- udm.Run(ctx, c, e) }()
 	synctest.Wait()
-	l.journal, l.metrics, l.stop = e.Journal, e.Metrics, sync.OnceValue(func() error {
+	return instance{c.UDM.Address, e.Journal, e.Metrics, sync.OnceValue(func() error {
 		cancel()
 		defer synctest.Wait()
 		return <-done
-	})
+	})}
 }
 
 func (l *lab) restart(configuration string) {
@@ -232,7 +240,7 @@ func (l *lab) expectHeard(callback string, want ...string) {
 // Do makes the lab a peer for the clients of package api.
 func (l *lab) Do(ctx context.Context, r sbi.Request) (sbi.Response, error) {
 	if strings.HasPrefix(r.URI, "/") {
-		r.URI = root + r.URI
+		r.URI = fmt.Sprintf("http://%s:7777%s", l.address, r.URI)
 	}
 	response, err := l.client.Do(ctx, r)
 	fmt.Fprintln(l, err)
@@ -272,7 +280,7 @@ func (l *lab) admin(method, path, body string, want int) []byte {
 	dial := func(ctx context.Context, _, address string) (net.Conn, error) {
 		return l.network.Env(tester).Net.Dial(ctx, address)
 	}
-	request, err := http.NewRequest(method, "http://127.0.0.12:9090/admin/subscribers"+path, strings.NewReader(body))
+	request, err := http.NewRequest(method, fmt.Sprintf("http://%s:9090/admin/subscribers%s", l.address, path), strings.NewReader(body))
 	l.must(err)
 	response, err := (&http.Transport{DialContext: dial, DisableKeepAlives: true}).RoundTrip(request)
 	l.must(err)

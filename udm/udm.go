@@ -5,11 +5,14 @@ package udm
 
 import (
 	"context"
+	"errors"
+	"strings"
 
 	"github.com/reveille5g/reveille/internal/api/nausf"
 	"github.com/reveille5g/reveille/internal/api/nnrf"
 	"github.com/reveille5g/reveille/internal/api/nudm"
 	"github.com/reveille5g/reveille/internal/journal"
+	"github.com/reveille5g/reveille/internal/keep"
 	"github.com/reveille5g/reveille/internal/nf"
 	"github.com/reveille5g/reveille/internal/nf/nfstore"
 	"github.com/reveille5g/reveille/udm/internal/ausf"
@@ -36,22 +39,20 @@ func Run(ctx context.Context, c Config, e Env) error {
 	nfstore.Watch(in, db)
 	router, client := in.SBI(c.UDM.SBIHost)
 	defer client.Close()
-	repository, err := udr.Open(starting, db, in.Metrics)
+	member := keep.Member{Set: "udm", Name: strings.TrimSuffix("udm-"+c.UDM.Instance, "-"), Root: c.UDM.APIRoot(), Takeover: c.TakeoverTime()}
+	repository, err := udr.Open(starting, db, member.Name, in.Metrics)
 	if err != nil {
 		return err
 	}
 	udmProfile := nnrf.NewProfile(nnrf.UDM, c.UDM.SBIHost, &c.Network, nudm.UEAU, nudm.SDM, nudm.UECM, nudm.EE, nudm.NIDDAU)
 	ausfProfile := nnrf.NewProfile(nnrf.AUSF, c.UDM.SBIHost, &c.Network, nausf.UEAuthentication)
 
-	root, notifier := c.UDM.APIRoot(), notify.New(in, client)
+	root, notifier := member.Root, notify.New(in, client, db, member)
 	vectors := ueau.Serve(in, router, root, repository, c.UDM.HomeNetworkKeys)
-	ausf.Serve(in, router, root, ausfProfile.ID, vectors)
+	ausf.Serve(in, router, member, ausfProfile.ID, vectors, db)
 	sdm.Serve(in, router, &c, repository, notifier)
 	peers := nnrf.Register(in, client, &c, udmProfile).Directory(router, root, nnrf.AMF)
-	events, err := ee.Serve(starting, in, router, &c.UDM, repository, notifier, peers)
-	if err != nil {
-		return err
-	}
+	events := ee.Serve(in, router, &c.UDM, member, repository, notifier, peers)
 	uecm.Serve(router, root, repository, notifier, events, peers)
 	niddau.Serve(in, router, &c.Network, repository, notifier)
 	provision.Serve(in, &c.Network, repository)
@@ -63,5 +64,18 @@ func Run(ctx context.Context, c Config, e Env) error {
 	if len(c.Named("ausf")) == 0 { // or AMFs would find ours beside the one that is meant
 		nnrf.Register(in, client, &c, ausfProfile)
 	}
+	keeper := keep.New(in, db, member)
+	in.Go(func(ctx context.Context) error { return keeper.Run(ctx, duties{notifier, events}) })
 	return in.Run(ctx)
+}
+
+// duties is a UDM's share. Any UDM serves any request, so that is only what it has
+// yet to do by itself: its notifications, and its work at the AMFs.
+type duties struct {
+	*notify.Notifier
+	events *ee.Service
+}
+
+func (d duties) Adopt(ctx context.Context, s *keep.Share) error {
+	return errors.Join(d.Notifier.Adopt(ctx, s), d.events.Resume(ctx, s.Mailboxes))
 }

@@ -15,8 +15,11 @@ import (
 	"github.com/reveille5g/reveille/internal/api/nausf"
 	"github.com/reveille5g/reveille/internal/api/nudm"
 	"github.com/reveille5g/reveille/internal/journal"
+	"github.com/reveille5g/reveille/internal/keep"
 	"github.com/reveille5g/reveille/internal/nf"
+	"github.com/reveille5g/reveille/internal/store"
 	"github.com/reveille5g/reveille/pkg/aka"
+	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/sbi"
 	"github.com/reveille5g/reveille/udm/internal/ueau"
 )
@@ -30,19 +33,20 @@ type service struct {
 	id      api.NFInstanceID
 	uri     string
 	udm     *ueau.Service
+	db      store.Store
 	pending *challenges
 	journal *journal.Journal
 	results *prometheus.CounterVec
 }
 
 // Serve adds the routes of the AUSF with the ID to the router of the API root.
-func Serve(in *nf.Instance, router gin.IRouter, root string, id api.NFInstanceID, udm *ueau.Service) {
+func Serve(in *nf.Instance, router gin.IRouter, m keep.Member, id api.NFInstanceID, udm *ueau.Service, db store.Store) {
 	path := nausf.UEAuthentication.Path() + collection
-	s := &service{id: id, uri: root + path, udm: udm, journal: in.Journal}
+	s := &service{id: id, uri: m.Root + path, udm: udm, db: db, journal: in.Journal}
 	s.results = in.Metrics.NewCounterVec(prometheus.CounterOpts{
 		Name: "authentications_total", Help: "Challenges that ended in success or failure, expired, or were evicted from a full table.",
 	}, []string{"result"})
-	s.pending = newChallenges(func(result string) { s.results.WithLabelValues(result).Inc() })
+	s.pending = newChallenges(m.Name, func(result string) { s.results.WithLabelValues(result).Inc() })
 	in.Metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "authentications_pending", Help: "Challenges that await their confirmation."},
 		func() float64 { return float64(s.pending.len()) })
 
@@ -53,13 +57,18 @@ func Serve(in *nf.Instance, router gin.IRouter, root string, id api.NFInstanceID
 
 // authenticate is steps 3 to 5: the AUSF keeps XRES* and gives out its hash.
 func (s *service) authenticate(c sbi.Call, r *nausf.Request) (sbi.Response, error) {
-	supi, v, err := s.udm.Vector(c, *r)
+	id := rand.Text()
+	_, v, err := s.udm.Vector(c, *r, func(tx store.Tx, supi identity.SUPI, v aka.Vector) (err error) {
+		if !r.OPcAsOP { // that one is only to find a fault, and must yield no key
+			id, err = s.pending.add(tx, challenge{
+				SUPI: supi, ServingNetwork: r.ServingNetwork,
+				Expected: api.Hex[aka.RESStar]{Value: v.XRESStar}, KSEAF: api.Hex[aka.KSEAF]{Value: v.KAUSF.KSEAF(r.ServingNetwork)},
+			})
+		}
+		return err
+	})
 	if err != nil {
 		return sbi.Response{}, err
-	}
-	id := rand.Text()
-	if !r.OPcAsOP { // that one is only to find a fault, and must yield no key
-		s.pending.add(challenge{id: id, supi: supi, servingNetwork: r.ServingNetwork, expected: v.XRESStar, kseaf: v.KAUSF.KSEAF(r.ServingNetwork)})
 	}
 
 	uri := s.uri + "/" + id
@@ -84,41 +93,52 @@ func (s *service) confirm(c sbi.Call, data *confirmationData) (sbi.Response, err
 	if json.Unmarshal(data.RESStar, &answer) != nil {
 		return sbi.Response{}, sbi.Invalid(sbi.MandatoryIEIncorrect, "/resStar", "is neither 32 hexadecimal digits nor null")
 	}
-	ch, found := s.pending.take(c.Param("id"))
-	switch {
-	case !found:
-		return sbi.Response{}, contextNotFound()
-	case answer == nil:
-		return s.fail(ch, "the AMF has no good answer from the UE: check that both sides have the same K, and the same OP or OPc")
-	case !ch.expected.Equal(answer.Value):
-		// A UE with other keys refuses the challenge, and sends no RES* at all.
-		return s.fail(ch, "RES* is wrong: most likely the UE takes the serving network for another than "+ch.servingNetwork+", so check its MCC and MNC")
-	}
-	err := s.udm.Record(c, ch.supi, ch.id, nudm.AuthEvent{
-		AUSF: s.id, Success: true, Time: time.Now().UTC(), Type: nausf.AKA5G, ServingNetwork: ch.servingNetwork,
+	var ch challenge
+	err := s.db.View(c, func(tx store.Tx) (err error) {
+		ch, err = s.pending.find(tx, c.Param("id"))
+		return err
 	})
+	switch {
+	case err != nil:
+		return sbi.Response{}, err
+	case answer == nil:
+		return s.fail(c, ch, "the AMF has no good answer from the UE: check that both sides have the same K, and the same OP or OPc")
+	case !ch.Expected.Value.Equal(answer.Value):
+		// A UE with other keys refuses the challenge, and sends no RES* at all.
+		return s.fail(c, ch, "RES* is wrong: most likely the UE takes the serving network for another than "+ch.ServingNetwork+", so check its MCC and MNC")
+	}
+	err = s.udm.Record(c, ch.SUPI, ch.ID, nudm.AuthEvent{
+		AUSF: s.id, Success: true, Time: time.Now().UTC(), Type: nausf.AKA5G, ServingNetwork: ch.ServingNetwork,
+	}, s.taking(ch.ID))
 	if sbi.ProblemOf(err).Cause == nudm.UserNotFound {
-		return s.fail(ch, "the subscriber was removed after the challenge")
+		return s.fail(c, ch, "the subscriber was removed after the challenge")
 	} else if err != nil {
 		return sbi.Response{}, err
 	}
 	s.results.WithLabelValues("success").Inc()
-	return sbi.OK(nausf.Result{Outcome: nausf.Success, SUPI: ch.supi, KSEAF: api.Hex[aka.KSEAF]{Value: ch.kseaf}}), nil
+	return sbi.OK(nausf.Result{Outcome: nausf.Success, SUPI: ch.SUPI, KSEAF: ch.KSEAF}), nil
 }
 
-// fail stores nothing: anyone can fail in a subscriber's name, and that must not
+func (s *service) taking(id string) func(store.Tx) error {
+	return func(tx store.Tx) error { return s.pending.take(tx, id) }
+}
+
+// fail stores no result: anyone can fail in a subscriber's name, and that must not
 // replace the result of a real authentication.
-func (s *service) fail(ch challenge, why string) (sbi.Response, error) {
+func (s *service) fail(c sbi.Call, ch challenge, why string) (sbi.Response, error) {
+	if err := s.db.Update(c, s.taking(ch.ID)); err != nil {
+		return sbi.Response{}, err
+	}
 	s.results.WithLabelValues("failure").Inc()
-	s.journal.Failed(ch.supi, "TS 33.501 6.1.3.2", "authentication failed", why)
+	s.journal.Failed(ch.SUPI, "TS 33.501 6.1.3.2", "authentication failed", why)
 	return sbi.OK(nausf.Result{Outcome: nausf.Failure}), nil
 }
 
 // remove abandons a challenge, or removes the result of one that succeeded
 // (TS 29.509 5.2.2.2.5).
 func (s *service) remove(c sbi.Call) (sbi.Response, error) {
-	if _, found := s.pending.take(c.Param("id")); found {
-		return sbi.NoContent(), nil
+	if err := s.db.Update(c, s.taking(c.Param("id"))); sbi.ProblemOf(err).Status != http.StatusNotFound {
+		return sbi.NoContent(), err
 	}
 	found, err := s.udm.Remove(c, c.Param("id"))
 	if err == nil && !found {

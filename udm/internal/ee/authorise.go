@@ -83,10 +83,7 @@ func (e *edit) revoke(w udr.Watch, lost map[nudm.ReferenceID]nudm.MonitoringConf
 	for ref, c := range lost {
 		revoked.Events[ref] = nudm.RevokedEvent{Event: c.Event, Cause: cause}
 	}
-	e.then(func() {
-		e.service.notifier.Post(notify.Notice{
-			SUPI: e.ue.SUPI, Callback: w.RevocationURI, Body: revoked,
-			To: journal.AF, Clause: stepAuthorise, What: "Nudm_EventExposure revocation", Why: string(cause),
-		})
+	e.service.notifier.Post(e.ue, notify.Notice{
+		Callback: w.RevocationURI, Body: revoked, To: journal.AF, Clause: stepAuthorise, What: "Nudm_EventExposure revocation", Why: string(cause),
 	})
 }

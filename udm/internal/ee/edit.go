@@ -140,9 +140,7 @@ func (e *edit) due() (first time.Time) {
 
 // notify is Nudm_EventExposure_Notify (5.5.2.4.2).
 func (e *edit) notify(m monitor, r nudm.MonitoringReport, clause, why string) {
-	notice := notify.Notice{
-		SUPI: e.ue.SUPI, Callback: m.watch.Callback, Body: []nudm.MonitoringReport{r},
-		To: journal.AF, Clause: clause, What: "Nudm_EventExposure_Notify", Why: why,
-	}
-	e.then(func() { e.service.notifier.Post(notice) })
+	e.service.notifier.Post(e.ue, notify.Notice{
+		Callback: m.watch.Callback, Body: []nudm.MonitoringReport{r}, To: journal.AF, Clause: clause, What: "Nudm_EventExposure_Notify", Why: why,
+	})
 }

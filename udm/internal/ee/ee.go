@@ -18,8 +18,10 @@ import (
 	"github.com/reveille5g/reveille/internal/api/nudm"
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/journal"
+	"github.com/reveille5g/reveille/internal/keep"
+	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/internal/nf"
-	"github.com/reveille5g/reveille/pkg/identity"
+	"github.com/reveille5g/reveille/internal/store"
 	"github.com/reveille5g/reveille/pkg/sbi"
 	"github.com/reveille5g/reveille/udm/internal/notify"
 	"github.com/reveille5g/reveille/udm/internal/udr"
@@ -30,6 +32,7 @@ const callbackPath = "/nudm-callback/v1/"
 // Service is safe for concurrent use.
 type Service struct {
 	root       string
+	member     keep.Member
 	rules      rules
 	repository *udr.Repository
 	notifier   *notify.Notifier
@@ -37,17 +40,14 @@ type Service struct {
 	journal    *journal.Journal
 	turns      *turns
 
-	subscriptions     prometheus.Gauge
 	requests, relayed *prometheus.CounterVec
 	reports           *prometheus.CounterVec
 }
 
-// Serve adds the service's routes to the router of the API root, and takes up the
-// stored subscriptions once the UDM runs.
-func Serve(ctx context.Context, in *nf.Instance, router gin.IRouter, c *config.UDM, r *udr.Repository, n *notify.Notifier, peers *nnrf.Directory) (*Service, error) {
-	s := &Service{root: c.APIRoot(), rules: c.Monitoring, repository: r, notifier: n, peers: peers, journal: in.Journal}
+// Serve adds the service's routes to the router of the API root.
+func Serve(in *nf.Instance, router gin.IRouter, c *config.UDM, m keep.Member, r *udr.Repository, n *notify.Notifier, peers *nnrf.Directory) *Service {
+	s := &Service{root: c.APIRoot(), member: m, rules: c.Monitoring, repository: r, notifier: n, peers: peers, journal: in.Journal}
 	s.turns = newTurns(in.Mailboxes, s.catchUp)
-	s.subscriptions = in.Metrics.NewGauge(prometheus.GaugeOpts{Name: "event_subscriptions", Help: "Nudm_EventExposure subscriptions in the store."})
 	s.requests = in.Metrics.NewCounterVec(prometheus.CounterOpts{
 		Name: "monitoring_requests_total", Help: "Monitoring configurations accepted, unrecognised, unauthorised and unsupported.",
 	}, []string{"result"})
@@ -65,19 +65,19 @@ func Serve(ctx context.Context, in *nf.Instance, router gin.IRouter, c *config.U
 	router.POST(callbackPath+":supi/amf-events", sbi.HandleBody(s.notified))
 	router.POST(callbackPath+":supi/amf-change", sbi.HandleBody(s.moved))
 	r.Observe(s.changed)
+	return s
+}
 
-	var stored []identity.SUPI
-	in.Go(func(ctx context.Context) error {
-		for _, supi := range stored {
-			s.turns.work(ctx, supi)
+// Resume takes up the stored subscriptions, after a start or for a UDM that has gone.
+// Whose timers they had is not stored: to catch up twice does no harm.
+func (s *Service) Resume(ctx context.Context, within *mailbox.Group) error {
+	stored, err := s.repository.Exposed(ctx)
+	within.Go(func(ctx context.Context) {
+		for i := 0; i < len(stored) && ctx.Err() == nil; i++ {
+			s.turns.work(ctx, stored[i])
 		}
-		<-ctx.Done()
-		return nil
 	})
-	return s, r.Exposed(ctx, func(supi identity.SUPI, e udr.Exposure) {
-		stored = append(stored, supi)
-		s.subscriptions.Add(float64(len(e.Watches)))
-	})
+	return err
 }
 
 // changed follows the changes that other services make.
@@ -86,19 +86,24 @@ func (s *Service) changed(before, after *udr.UE) {
 	case before == nil:
 	case after == nil:
 		// The AMF's subscriptions end with the registration, which is being withdrawn.
-		s.subscriptions.Sub(float64(len(before.Exposure.Watches)))
 		e := s.newEdit(before)
 		for _, w := range before.Exposure.Watches {
 			e.revoke(w, w.Configurations, nudm.NoLongerAllowed, "the subscriber is removed")
 		}
-		e.announce()
+		onCommit(before, e.announce)
 	default:
-		s.subscriptions.Add(float64(len(after.Exposure.Watches) - len(before.Exposure.Watches)))
 		left := before.ServingAMF() != nil && len(after.AccessesAt(before.ServingAMF().AMF)) == 0 || before.ServingSMSF() != nil && after.ServingSMSF() == nil
 		if !after.Exposure.IsZero() && (left || !slices.Equal(before.GPSIs(), after.GPSIs())) {
-			s.turns.kick(after.SUPI)
+			onCommit(after, func() { s.turns.kick(after.SUPI) })
 		}
 	}
+}
+
+func onCommit(u *udr.UE, do func()) {
+	u.Along(func(tx store.Tx) error {
+		tx.OnCommit(do)
+		return nil
+	})
 }
 
 // describe names a monitoring configuration in the journal.

@@ -26,31 +26,29 @@ const (
 	// tried for as long as it is wanted, but an AMF that has gone is let go.
 	firstPause, doublings = time.Second, 6
 	deletionAttempts      = 6
+	// A UDM's turn outlasts a call to an AMF. Another looks every turnPoll for its end.
+	turnTime, turnPoll = 2 * amfTimeout, 50 * time.Millisecond
 )
+
+var errOthersTurn = errors.New("another UDM is talking to the AMFs about the UE")
 
 func (s *Service) catchUp(ctx context.Context, t *turn) { s.relay(ctx, t, nil) }
 
 // relay brings the AMFs in line with a UE's context, and sets the time to look again.
 func (s *Service) relay(ctx context.Context, t *turn, answer *nudm.CreatedEESubscription) {
 	t.due = time.Time{}
-	e, err := s.update(ctx, t.supi, func(*edit) error { return nil })
+	e, err := s.awaitTurn(ctx, t.supi)
 	var undeleted error
 	for err == nil {
-		wishes := e.wanted()
-		stale := maps.Clone(e.Relays)
-		for _, w := range wishes {
-			delete(stale, w.key)
-		}
-		missing := slices.IndexFunc(wishes, func(w wish) bool { _, made := e.Relays[w.key]; return !made })
+		stale, missing := e.arrears()
 		if t.due = e.due(); len(stale) > 0 && undeleted == nil {
 			undeleted = s.withdraw(ctx, t, stale)
-			e, err = s.update(ctx, t.supi, func(e *edit) error {
+			e, err = s.step(ctx, t.supi, func(e *edit) {
 				// One that has moved meanwhile is still to be deleted at its new AMF.
 				maps.DeleteFunc(e.Relays, func(key udr.RelayKey, uri string) bool { was, ok := stale[key]; return ok && was == uri })
-				return nil
 			})
-		} else if missing >= 0 {
-			e, err = s.place(ctx, e.ue, wishes[missing], answer)
+		} else if missing != nil {
+			e, err = s.place(ctx, e.ue, *missing, answer)
 		} else {
 			break
 		}
@@ -63,6 +61,54 @@ func (s *Service) relay(ctx context.Context, t *turn, answer *nudm.CreatedEESubs
 		t.due = retry
 	}
 	t.failures++
+}
+
+// arrears returns the subscriptions at AMFs that are no longer wanted, and the first that is still to be made.
+func (e *edit) arrears() (stale map[udr.RelayKey]string, missing *wish) {
+	stale = maps.Clone(e.Relays)
+	for _, w := range e.wanted() {
+		if _, made := e.Relays[w.key]; !made && missing == nil {
+			missing = &w
+		}
+		delete(stale, w.key)
+	}
+	return stale, missing
+}
+
+// step is an update after which this UDM has the turn for as long as there are arrears.
+// If another has it, that one sees them at its own next step.
+func (s *Service) step(ctx context.Context, supi identity.SUPI, change func(*edit)) (*edit, error) {
+	var others bool
+	e, err := s.update(ctx, supi, func(e *edit) error {
+		change(e)
+		e.settle()
+		stale, missing := e.arrears()
+		switch others = false; {
+		case len(stale) == 0 && missing == nil || s.member.Takeover == 0:
+			if e.Turn.Member == s.member.Name || !e.now.Before(e.Turn.Until) {
+				e.Turn = udr.Turn{}
+			}
+		case e.Turn.Member != s.member.Name && e.now.Before(e.Turn.Until):
+			others = true
+		default:
+			e.Turn = udr.Turn{Member: s.member.Name, Until: e.now.Add(turnTime)}
+		}
+		return nil
+	})
+	if err == nil && others {
+		err = errOthersTurn
+	}
+	return e, err
+}
+
+// awaitTurn waits as long as an AMF may take to answer the other UDM.
+func (s *Service) awaitTurn(ctx context.Context, supi identity.SUPI) (*edit, error) {
+	for began := time.Now(); ; {
+		e, err := s.step(ctx, supi, func(*edit) {})
+		if !errors.Is(err, errOthersTurn) || time.Since(began) >= amfTimeout || !api.Pause(ctx, turnPoll) {
+			return e, err
+		}
+	}
 }
 
 // place makes one subscription at the serving AMF. An error means: try again.
@@ -88,7 +134,7 @@ func (s *Service) place(ctx context.Context, u *udr.UE, w wish, answer *nudm.Cre
 	if err != nil || slices.ContainsFunc(created.Reports, func(r namf.Report) bool { return !r.State.Active }) {
 		created.URI = ""
 	}
-	return s.update(ctx, u.SUPI, func(e *edit) error {
+	return s.step(ctx, u.SUPI, func(e *edit) {
 		if e.Relays == nil {
 			e.Relays = map[udr.RelayKey]string{}
 		}
@@ -97,7 +143,6 @@ func (s *Service) place(ctx context.Context, u *udr.UE, w wish, answer *nudm.Cre
 		}
 		e.heard(w.key, created.Reports)
 		e.immediate(w.key, created.Reports, answer)
-		return nil
 	})
 }
 

@@ -108,8 +108,8 @@ func (s service) changed(before, after *udr.UE) {
 		if refusal.Cause == nudm.DNNNotAllowed {
 			change.Cause = nudm.DNNRemoved
 		}
-		s.notifier.Post(notify.Notice{
-			SUPI: before.SUPI, Callback: g.Callback, Body: nudm.AuthorizationUpdate{Updates: []nudm.AuthorizationChange{change}},
+		s.notifier.Post(before, notify.Notice{
+			Callback: g.Callback, Body: nudm.AuthorizationUpdate{Updates: []nudm.AuthorizationChange{change}},
 			To: journal.NEF, Clause: "4.25.6", What: "Nudm_NIDDAuthorisation_UpdateNotify", Why: refusal.Detail,
 		})
 	}

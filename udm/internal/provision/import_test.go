@@ -31,7 +31,7 @@ func emptyAdmin(b *testing.B) admin {
 	db, err := sqlite.Open(b.Context(), filepath.Join(b.TempDir(), "udm.db"), store.Shared)
 	must(b, err)
 	b.Cleanup(func() { db.Close() })
-	r, err := udr.Open(b.Context(), db, promauto.With(nil))
+	r, err := udr.Open(b.Context(), db, "udm", promauto.With(nil))
 	must(b, err)
 	return admin{network: &c.Network, repository: r, log: slog.New(slog.DiscardHandler)}
 }

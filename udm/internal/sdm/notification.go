@@ -20,7 +20,7 @@ func (s service) changed(before, after *udr.UE) {
 		return
 	}
 	for _, sub := range after.Monitors {
-		notice := notify.Notice{SUPI: after.SUPI, Callback: sub.Callback, Clause: "4.5.1", What: "Nudm_SDM_Notification"}
+		notice := notify.Notice{Callback: sub.Callback, Clause: "4.5.1", What: "Nudm_SDM_Notification"}
 		var items []nudm.ModifiedResource
 		var names []string
 		for _, uri := range sub.Resources {
@@ -37,7 +37,7 @@ func (s service) changed(before, after *udr.UE) {
 		}
 		if len(items) > 0 {
 			notice.Body, notice.Why = nudm.Modification{Items: items}, strings.Join(names, ", ")+" changed"
-			s.notifier.Post(notice)
+			s.notifier.Post(after, notice)
 		}
 	}
 }

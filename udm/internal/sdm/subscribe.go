@@ -30,6 +30,7 @@ func (s service) subscribe(c sbi.Call, sub *nudm.Subscription) (sbi.Response, er
 	sub.ID = rand.Text()
 	var evicted nudm.Subscription
 	err := s.repository.Update(c, supi, func(u *udr.UE) error {
+		evicted = nudm.Subscription{}
 		if err := accept(supi, sub); err != nil {
 			return err
 		}
@@ -115,7 +116,7 @@ func (s service) modify(c sbi.Call, m *nudm.SubscriptionModification) (sbi.Respo
 		sub = &u.Monitors[i]
 		sub.Expires = cmp.Or(m.Expires, sub.Expires)
 		if m.Resources != nil {
-			sub.Resources = m.Resources
+			sub.Resources = slices.Clone(m.Resources)
 		}
 		if err = accept(u.SUPI, sub); sbi.ProblemOf(err).Cause == nudm.UnsupportedResourceURI {
 			return sbi.Errorf(http.StatusForbidden, sbi.ModificationNotAllowed, "%s", sbi.ProblemOf(err).Detail)

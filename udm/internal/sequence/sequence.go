@@ -13,6 +13,7 @@ package sequence
 import (
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/reveille5g/reveille/pkg/aka"
 )
@@ -26,6 +27,12 @@ const (
 	maxSEQ = seq(aka.MaxSQN >> indBits)
 	// maxRuns bounds the record. Beyond it the narrowest gap is given up.
 	maxRuns = 8
+
+	// A store that was restored has forgotten the numbers issued since its backup. A subscriber
+	// is taken to have had one in each forgottenStep of that time. The leap over them stays
+	// well within what a USIM accepts.
+	forgottenStep = time.Second / 16
+	maxLeap       = window / 4
 )
 
 // ErrExhausted says that no unused number is left that the USIM would accept.
@@ -44,6 +51,8 @@ func (s seq) sqn() aka.SQN { return aka.SQN(s<<indBits | s%(1<<indBits)) }
 type Numbers struct {
 	At     seq   `json:"seq"`              // the next SEQ is above this
 	Issued []run `json:"issued,omitempty"` // in order, and not touching
+	// Allowed is how much of the store's forgotten time has been allowed for.
+	Allowed time.Duration `json:"forgotten,omitzero"`
 }
 
 // run is the SEQs from First to Last.
@@ -58,6 +67,29 @@ func (n *Numbers) Current() aka.SQN { return n.At.sqn() }
 // Raise makes the next SQN higher than least. It never lowers the counter.
 func (n *Numbers) Raise(least aka.SQN) { n.At = max(n.At, seqOf(least)) }
 
+// AllowFor marks the numbers that may have been issued in the time that the store has forgotten.
+func (n *Numbers) AllowFor(forgotten time.Duration) {
+	if forgotten > n.Allowed {
+		n.leap(forgotten - n.Allowed)
+		n.Allowed = forgotten
+	}
+}
+
+// leap marks as issued the next unused numbers, as many as a time has room for.
+func (n *Numbers) leap(d time.Duration) {
+	for left := min(seq(d/forgottenStep), maxLeap); left > 0; {
+		r := run{First: n.unusedAbove(n.At)}
+		if r.Last = min(r.First+left-1, maxSEQ); r.First > maxSEQ {
+			return
+		}
+		if i := slices.IndexFunc(n.Issued, func(later run) bool { return later.First > r.First }); i >= 0 {
+			r.Last = min(r.Last, n.Issued[i].First-1)
+		}
+		n.At, left = r.Last, left-(r.Last-r.First+1)
+		n.mark(r)
+	}
+}
+
 // Resynchronise makes the next SQN one that a USIM accepts whose highest is usim.
 // If that is so already nothing changes, as when an AUTS is replayed (6.3.5).
 func (n *Numbers) Resynchronise(usim aka.SQN) error {
@@ -68,7 +100,11 @@ func (n *Numbers) Resynchronise(usim aka.SQN) error {
 	if next := n.unusedAbove(highest); next > maxSEQ || next-highest >= window {
 		return ErrExhausted
 	}
-	n.At = highest
+	// After a restore, a USIM that is beyond every known number may have been given forgotten ones.
+	ahead := len(n.Issued) == 0 || highest > n.Issued[len(n.Issued)-1].Last
+	if n.At = highest; ahead {
+		n.leap(n.Allowed)
+	}
 	return nil
 }
 
@@ -84,7 +120,7 @@ func (n *Numbers) Issue() (aka.SQN, error) {
 		return 0, ErrExhausted
 	}
 	n.At = next
-	n.mark(next)
+	n.mark(run{next, next})
 	return next.sqn(), nil
 }
 
@@ -98,12 +134,12 @@ func (n *Numbers) unusedAbove(s seq) seq {
 	return s
 }
 
-func (n *Numbers) mark(s seq) {
+func (n *Numbers) mark(r run) {
 	i := 0
-	for i < len(n.Issued) && n.Issued[i].First < s {
+	for i < len(n.Issued) && n.Issued[i].First < r.First {
 		i++
 	}
-	n.Issued = slices.Insert(n.Issued, i, run{s, s})
+	n.Issued = slices.Insert(n.Issued, i, r)
 	for len(n.Issued) > 1 {
 		i, width := n.narrowestGap()
 		if width > 0 && len(n.Issued) <= maxRuns {

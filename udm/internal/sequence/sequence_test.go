@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/reveille5g/reveille/pkg/aka"
 )
@@ -150,6 +151,28 @@ func TestNoNumberComesTwiceAndOneResynchronisationIsEnough(t *testing.T) {
 		}
 		if len(n.Issued) > maxRuns {
 			t.Fatalf("the record grew to %v", n.Issued)
+		}
+	}
+}
+
+func TestRestoredNumbersRepeatNone(t *testing.T) {
+	for name, usim := range map[string]aka.SQN{"in step": 0, "resynchronised after the backup": 1 << 40} {
+		n, issued := Numbers{Issued: []run{{1, 5}, {20, 30}}, At: 5}, map[aka.SQN]bool{}
+		backup := Numbers{Issued: slices.Clone(n.Issued), At: n.At}
+		for _, forgotten := range []time.Duration{0, time.Minute, 2 * time.Minute, 1000 * time.Hour} {
+			n = Numbers{Issued: slices.Clone(backup.Issued), At: backup.At}
+			n.AllowFor(forgotten)
+			if err := n.Resynchronise(usim); err != nil {
+				t.Fatal(err)
+			}
+			for range 900 {
+				n.AllowFor(forgotten) // only the first counts
+				s, err := n.Issue()
+				if err != nil || issued[s] || s <= usim || seqOf(s)-seqOf(usim) >= window {
+					t.Fatalf("%s, %s forgotten: got %d, %v", name, forgotten, s, err)
+				}
+				issued[s] = true
+			}
 		}
 	}
 }

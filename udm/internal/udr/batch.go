@@ -7,11 +7,14 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
+	"net/http"
 	"slices"
 
 	"github.com/reveille5g/reveille/internal/store"
 	"github.com/reveille5g/reveille/pkg/aka"
 	"github.com/reveille5g/reveille/pkg/identity"
+	"github.com/reveille5g/reveille/pkg/sbi"
 	"github.com/reveille5g/reveille/udm/internal/sequence"
 )
 
@@ -20,9 +23,10 @@ const readsPerTurn = 256
 
 // Batch adds and replaces many subscribers, all or nothing. It reads in short
 // transactions and encodes outside them, so that registrations wait only while it
-// writes. Other provisioning waits until it is closed.
+// writes. Other provisioning here waits until it is closed, and any at another UDM fails it.
 type Batch struct {
 	r        *Repository
+	version  int // of the subscribers that it has read
 	writes   []*write
 	holders  map[string]identity.SUPI // of the owned keys of all who were put
 	claimed  []string                 // those of them that are new to their holder
@@ -66,7 +70,12 @@ func (r *Repository) Begin(ctx context.Context) (*Batch, error) {
 	if err := r.provisioning.take(ctx); err != nil {
 		return nil, err
 	}
-	return &Batch{r: r, holders: map[string]identity.SUPI{}, released: map[string]bool{}}, nil
+	version, err := r.directory.refresh(ctx, r.store)
+	if err != nil {
+		r.provisioning.release()
+		return nil, err
+	}
+	return &Batch{r: r, version: version, holders: map[string]identity.SUPI{}, released: map[string]bool{}}, nil
 }
 
 // Close drops what has not been committed.
@@ -79,7 +88,9 @@ func (b *Batch) Read(ctx context.Context, supis []identity.SUPI) (all []Stored, 
 		var s Stored
 		var err error
 		if b.r.directory.has(supi) {
-			s, err = stored(tx, supi)
+			if s, err = stored(tx, supi); sbi.ProblemOf(err).Status == http.StatusNotFound {
+				err = nil // another UDM has removed it
+			}
 		} else {
 			s.numbers, err = sequences.Get(tx, supi) // of one who was removed
 			err = unlessAbsent(err)
@@ -174,12 +185,16 @@ func (b *Batch) Conflicts(ctx context.Context) (conflicts []Conflict, err error)
 // called from within the transaction, and must not block.
 func (b *Batch) Commit(ctx context.Context, progress func(done, total int)) error {
 	rows := b.rows()
-	if err := b.r.turn.take(ctx); err != nil {
-		return err
+	if len(b.writes) == 0 {
+		return nil
 	}
-	defer b.r.turn.release()
-	changes := make([]change, 0, len(b.writes))
 	err := b.r.store.Update(ctx, func(tx store.Tx) error {
+		if sum, err := total(tx); err != nil {
+			return err
+		} else if sum.Provisionings != b.version {
+			return sbi.Errorf(http.StatusConflict, "", "subscribers were changed at another UDM meanwhile, so nothing is stored: import again")
+		}
+		changes := make([]change, 0, len(b.writes))
 		for _, w := range b.writes {
 			c, err := w.catchUp(tx)
 			if err != nil {
@@ -199,12 +214,11 @@ func (b *Batch) Commit(ctx context.Context, progress func(done, total int)) erro
 			}
 			progress(i+1, len(rows))
 		}
-		return nil
+		return cmp.Or(b.r.provisioned(tx, changes), b.r.observe(tx, changes), alongAll(tx, changes))
 	})
 	if err != nil {
 		return fmt.Errorf("storing the subscribers: %w", err)
 	}
-	b.r.tell(changes)
 	return nil
 }
 
@@ -230,7 +244,7 @@ func (b *Batch) rows() []row {
 
 // catchUp does what depends on how the UE has been served since the batch read it.
 func (w *write) catchUp(tx store.Tx) (c change, err error) {
-	c.after = &w.ue
+	c.after = new(w.ue)
 	if w.existed && w.subscription != nil {
 		if c.before, err = load(tx, w.ue.SUPI); err != nil {
 			return c, err
@@ -245,22 +259,24 @@ func (w *write) catchUp(tx store.Tx) (c change, err error) {
 	return c, errors.Join(err, sequences.Put(tx, w.ue.SUPI, n))
 }
 
-// All visits every subscriber in the order of their SUPIs. No provisioning comes
-// in between, so visit must not block.
+// All visits every subscriber in the order of their SUPIs. No provisioning here
+// comes in between, so visit must not block.
 func (r *Repository) All(ctx context.Context, visit func(Subscriber)) error {
 	b, err := r.Begin(ctx)
 	if err != nil {
 		return err
 	}
 	defer b.Close()
-	supis, _ := r.directory.search("", "", r.directory.size())
+	supis, _ := r.directory.search("", "", math.MaxInt)
 	for some := range slices.Chunk(supis, readsPerTurn) {
 		all, err := b.Read(ctx, some)
 		if err != nil {
 			return err
 		}
 		for _, s := range all {
-			visit(*s.Subscriber)
+			if s.Subscriber != nil {
+				visit(*s.Subscriber)
+			}
 		}
 	}
 	return nil

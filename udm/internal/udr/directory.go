@@ -2,6 +2,7 @@ package udr
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"maps"
 	"slices"
@@ -12,12 +13,13 @@ import (
 	"github.com/reveille5g/reveille/pkg/identity"
 )
 
-// directory holds every subscriber's names in memory, so that a search or a count
-// does not keep the store from registrations.
+// directory holds every subscriber's names in memory, so that a search does not keep
+// the store from registrations.
 type directory struct {
-	mu     sync.Mutex
-	bySUPI map[identity.SUPI]names
-	sorted []names // nil since the last change
+	mu      sync.Mutex
+	version int                     // the store's provisionings that it reflects
+	bySUPI  map[identity.SUPI]names // nil until it is first needed
+	sorted  []names                 // nil since the last change
 }
 
 type names struct {
@@ -25,40 +27,61 @@ type names struct {
 	msisdn, externalID string // in lower case
 }
 
-func (d *directory) load(tx store.Tx) error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.bySUPI = map[identity.SUPI]names{}
-	return errors.Join(
+// refresh reads the names again if another UDM has changed subscribers, and returns their version.
+func (d *directory) refresh(ctx context.Context, s store.Store) (version int, err error) {
+	err = s.View(ctx, func(tx store.Tx) error {
+		sum, err := total(tx)
+		version = sum.Provisionings
+		d.mu.Lock()
+		current := d.bySUPI != nil && d.version == version
+		d.mu.Unlock()
+		if err != nil || current {
+			return err
+		}
+		all, err := readNames(tx)
+		if err == nil {
+			d.mu.Lock()
+			defer d.mu.Unlock()
+			d.version, d.bySUPI, d.sorted = version, all, nil
+		}
+		return err
+	})
+	return version, err
+}
+
+func readNames(tx store.Tx) (map[identity.SUPI]names, error) {
+	all := map[identity.SUPI]names{}
+	return all, errors.Join(
 		tx.Scan(string(subscriptions), "", func(key string, _ []byte) error {
-			d.bySUPI[identity.SUPI(key)] = names{supi: identity.SUPI(key)}
+			all[identity.SUPI(key)] = names{supi: identity.SUPI(key)}
 			return nil
 		}),
 		owners.Scan(tx, numberKey, func(key string, supi identity.SUPI) error {
-			d.bySUPI[supi] = names{supi: supi, msisdn: key[len(numberKey):]}
+			all[supi] = names{supi: supi, msisdn: key[len(numberKey):]}
 			return nil
 		}),
 		owners.Scan(tx, externalKey, func(key string, supi identity.SUPI) error {
-			d.bySUPI[supi] = names{supi, d.bySUPI[supi].msisdn, strings.ToLower(key[len(externalKey):])}
+			all[supi] = names{supi, all[supi].msisdn, strings.ToLower(key[len(externalKey):])}
 			return nil
 		}))
 }
 
-func (d *directory) changed(before, after *UE) {
+// follow takes one of this UDM's own provisionings, if it comes next after the version.
+func (d *directory) follow(version int, changes []change) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if after == nil {
-		delete(d.bySUPI, before.SUPI)
-		d.sorted = nil
-	} else if n := (names{after.SUPI, after.MSISDN, strings.ToLower(after.ExternalID)}); n != d.bySUPI[n.supi] {
-		d.bySUPI[n.supi], d.sorted = n, nil
+	if d.bySUPI == nil || d.version+1 != version {
+		return
 	}
-}
-
-func (d *directory) size() int {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return len(d.bySUPI)
+	d.version = version
+	for _, c := range changes {
+		if u := c.after; u == nil {
+			delete(d.bySUPI, c.before.SUPI)
+			d.sorted = nil
+		} else if n := (names{u.SUPI, u.MSISDN, strings.ToLower(u.ExternalID)}); n != d.bySUPI[n.supi] {
+			d.bySUPI[n.supi], d.sorted = n, nil
+		}
+	}
 }
 
 func (d *directory) has(supi identity.SUPI) bool {

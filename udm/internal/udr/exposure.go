@@ -24,6 +24,14 @@ type Exposure struct {
 	// has until FollowBy to say where they are.
 	Following []RelayKey `json:"following,omitempty"`
 	FollowBy  time.Time  `json:"follow_by,omitzero"`
+	// Turn is set while one of several UDMs talks to the AMFs about the UE.
+	Turn Turn `json:"turn,omitzero"`
+}
+
+// Turn keeps other UDMs from making the same subscription at an AMF.
+type Turn struct {
+	Member string    `json:"udm"`
+	Until  time.Time `json:"until"`
 }
 
 // RelayKey stands for one subscription at an AMF, from before it is made. What
@@ -68,14 +76,24 @@ func (e Exposure) WaitingForSMS() (n int) {
 	return n
 }
 
-// Exposed visits every UE that has an Exposure. Visit must not block.
-func (r *Repository) Exposed(ctx context.Context, visit func(identity.SUPI, Exposure)) error {
-	return r.store.View(ctx, func(tx store.Tx) error {
-		return contexts.Scan(tx, "", func(supi identity.SUPI, c Context) error {
-			if !c.Exposure.IsZero() {
-				visit(supi, c.Exposure)
-			}
+// Exposed lists the UEs that have an Exposure.
+func (r *Repository) Exposed(ctx context.Context) (supis []identity.SUPI, err error) {
+	err = r.store.View(ctx, func(tx store.Tx) error {
+		return exposed.Scan(tx, "", func(supi identity.SUPI, _ struct{}) error {
+			supis = append(supis, supi)
 			return nil
 		})
 	})
+	return supis, err
+}
+
+// index keeps that list.
+func (c change) index(tx store.Tx) error {
+	switch was, is := c.before != nil && !c.before.Exposure.IsZero(), c.after != nil && !c.after.Exposure.IsZero(); {
+	case is && !was:
+		return exposed.Put(tx, c.after.SUPI, struct{}{})
+	case was && !is:
+		return exposed.Delete(tx, c.before.SUPI)
+	}
+	return nil
 }

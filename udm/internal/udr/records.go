@@ -25,6 +25,10 @@ const (
 	contexts  store.Table[identity.SUPI, Context]          = "contexts"
 	// owners says whose each of the things is that only one subscriber may have.
 	owners store.Table[string, identity.SUPI] = "owners"
+	// exposed has the UEs that have an Exposure.
+	exposed store.Table[identity.SUPI, struct{}] = "exposed"
+	// tallies has one for each UDM, so that they do not write the same record.
+	tallies store.Table[string, tally] = "tallies"
 )
 
 // Credentials are what the network shares with a USIM.

@@ -7,16 +7,18 @@ package udr
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"net/http"
 	"slices"
+	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/reveille5g/reveille/internal/store"
+	"github.com/reveille5g/reveille/internal/store/schema"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/sbi"
 	"github.com/reveille5g/reveille/udm/internal/sequence"
@@ -25,17 +27,18 @@ import (
 // maxContextSize is the most bytes of JSON that peers can store for one UE.
 const maxContextSize = 128 << 10
 
-// Observer is told of each stored change, in order, and must not block. Before
-// is nil for a new subscriber, and after for one who is removed.
+// Observer is told of each change within its transaction, and has no effect but through
+// Along. Before is nil for a new subscriber, and after for one who is removed.
 type Observer func(before, after *UE)
 
-// Repository is safe for concurrent use.
+// Repository is safe for concurrent use, and several UDMs may have one in the same store.
 type Repository struct {
 	store     store.Store
+	member    string
+	forgotten time.Duration // by restores
 	observers []Observer
-	turn      lock // held from a change until its observers have seen it
-	// provisioning is held by whatever changes subscriptions or credentials, so
-	// that a Batch can plan outside a transaction. It is taken before turn.
+	// provisioning is held by whatever changes subscriptions or credentials here, so
+	// that a Batch can plan outside a transaction.
 	provisioning lock
 	directory    directory
 }
@@ -54,13 +57,15 @@ func (l lock) take(ctx context.Context) error {
 
 func (l lock) release() { <-l }
 
-// Open returns the repository in s.
-func Open(ctx context.Context, s store.Store, metrics promauto.Factory) (*Repository, error) {
-	r := &Repository{store: s, turn: make(lock, 1), provisioning: make(lock, 1)}
-	metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "subscribers", Help: "Subscribers in the store."},
-		func() float64 { return float64(r.directory.size()) })
-	r.Observe(r.directory.changed)
-	return r, s.View(ctx, r.directory.load)
+// Open returns the repository in s, for the UDM with the name member.
+func Open(ctx context.Context, s store.Store, member string, metrics promauto.Factory) (*Repository, error) {
+	r := &Repository{store: s, member: member, provisioning: make(lock, 1)}
+	r.gauge(metrics, "subscribers", "Subscribers in the store.", func(t tally) int { return t.Subscribers })
+	r.gauge(metrics, "event_subscriptions", "Nudm_EventExposure subscriptions in the store.", func(t tally) int { return t.Watches })
+	return r, s.View(ctx, func(tx store.Tx) (err error) {
+		r.forgotten, err = schema.Forgotten(tx)
+		return err
+	})
 }
 
 // Observe adds an observer, before the repository is used.
@@ -84,7 +89,8 @@ func (r *Repository) Authenticated(ctx context.Context, id string) (supi identit
 	return supi, err
 }
 
-// Update stores what edit makes of a UE's Context, unless it fails. Edit must not block.
+// Update stores what edit makes of a UE's Context, unless it fails. Edit must not block,
+// and may run more than once.
 func (r *Repository) Update(ctx context.Context, supi identity.SUPI, edit func(*UE) error) error {
 	return r.change(ctx, func(tx store.Tx) ([]change, error) {
 		before, err := load(tx, supi)
@@ -100,8 +106,8 @@ func (r *Repository) Update(ctx context.Context, supi identity.SUPI, edit func(*
 }
 
 // UpdateSequence stores what edit makes of a subscriber's sequence numbers,
-// unless it fails. Edit must not block.
-func (r *Repository) UpdateSequence(ctx context.Context, supi identity.SUPI, edit func(Credentials, *sequence.Numbers) error) error {
+// unless it fails. It is part of the transaction that it is given.
+func (r *Repository) UpdateSequence(ctx context.Context, supi identity.SUPI, edit func(store.Tx, Credentials, *sequence.Numbers) error) error {
 	return r.store.Update(ctx, func(tx store.Tx) error {
 		c, err := credentials.Get(tx, supi)
 		if errors.Is(err, store.ErrNotFound) {
@@ -113,7 +119,8 @@ func (r *Repository) UpdateSequence(ctx context.Context, supi identity.SUPI, edi
 		if err != nil {
 			return err // even if it is only missing: to start afresh would repeat numbers
 		}
-		if err := edit(c, &n); err != nil {
+		n.AllowFor(r.forgotten)
+		if err := edit(tx, c, &n); err != nil {
 			return err
 		}
 		return sequences.Put(tx, supi, n)
@@ -123,33 +130,25 @@ func (r *Repository) UpdateSequence(ctx context.Context, supi identity.SUPI, edi
 // change is one UE's part of a transaction.
 type change struct{ before, after *UE }
 
-// change stores what plan returns, all or nothing, and tells the observers.
+// change stores what plan returns, all or nothing, and all that follows from it.
 func (r *Repository) change(ctx context.Context, plan func(store.Tx) ([]change, error)) error {
-	if err := r.turn.take(ctx); err != nil {
-		return err
-	}
-	defer r.turn.release()
-	var changes []change
-	err := r.store.Update(ctx, func(tx store.Tx) (err error) {
-		if changes, err = plan(tx); err != nil {
+	return r.store.Update(ctx, func(tx store.Tx) error {
+		changes, err := plan(tx)
+		if err != nil {
 			return err
 		}
 		// What is the same costs no write to the disk.
-		changes = slices.DeleteFunc(changes, func(c change) bool { return sameJSON(c.before, c.after) })
+		different := slices.DeleteFunc(slices.Clone(changes), func(c change) bool { return sameJSON(c.before, c.after) })
 		// All release before any claims, so that two subscribers can swap addresses.
 		for _, step := range [...]func(change, store.Tx) error{change.release, change.claim, change.write} {
-			for _, c := range changes {
+			for _, c := range different {
 				if err := step(c, tx); err != nil {
 					return err
 				}
 			}
 		}
-		return nil
+		return cmp.Or(r.observe(tx, different), alongAll(tx, changes))
 	})
-	if err == nil {
-		r.tell(changes)
-	}
-	return err
 }
 
 // reprovision is change for a plan that alters subscriptions or credentials.
@@ -158,15 +157,39 @@ func (r *Repository) reprovision(ctx context.Context, plan func(store.Tx) ([]cha
 		return err
 	}
 	defer r.provisioning.release()
-	return r.change(ctx, plan)
+	return r.change(ctx, func(tx store.Tx) ([]change, error) {
+		changes, err := plan(tx)
+		if err == nil && len(changes) > 0 {
+			err = r.provisioned(tx, changes)
+		}
+		return changes, err
+	})
 }
 
-func (r *Repository) tell(changes []change) {
+// observe tells the observers, and keeps the counts.
+func (r *Repository) observe(tx store.Tx, changes []change) error {
+	var more tally
 	for _, c := range changes {
 		for _, observe := range r.observers {
 			observe(c.before, c.after)
 		}
+		more.count(c.before, -1)
+		more.count(c.after, 1)
 	}
+	return r.addToTally(tx, more)
+}
+
+func alongAll(tx store.Tx, changes []change) error {
+	for _, c := range changes {
+		for _, u := range [...]*UE{c.before, c.after} {
+			for ; u != nil && len(u.along) > 0; u.along = u.along[1:] {
+				if err := u.along[0](tx); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
 }
 
 func (c change) release(tx store.Tx) error {
@@ -194,6 +217,9 @@ func (c change) claim(tx store.Tx) error {
 }
 
 func (c change) write(tx store.Tx) error {
+	if err := c.index(tx); err != nil {
+		return err
+	}
 	if c.after == nil {
 		supi := c.before.SUPI
 		return errors.Join(subscriptions.Delete(tx, supi), credentials.Delete(tx, supi), contexts.Delete(tx, supi))

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"slices"
 
 	"github.com/reveille5g/reveille/internal/store"
 	"github.com/reveille5g/reveille/pkg/aka"
@@ -83,25 +84,39 @@ func stored(tx store.Tx, supi identity.SUPI) (Stored, error) {
 // PutFile makes these the subscribers from File, all or nothing. It removes the
 // others from there, and leaves the others from Admin.
 func (r *Repository) PutFile(ctx context.Context, list []Subscriber) error {
+	// The others are found in a view, which holds up no other UDM however many there are.
+	var filed []identity.SUPI
+	if err := r.store.View(ctx, func(tx store.Tx) error {
+		return subscriptions.Scan(tx, "", func(supi identity.SUPI, s Subscription) error {
+			if s.Source == File {
+				filed = append(filed, supi)
+			}
+			return nil
+		})
+	}); err != nil {
+		return err
+	}
 	return r.reprovision(ctx, func(tx store.Tx) (changes []change, err error) {
 		listed := make(map[identity.SUPI]bool, len(list))
 		for _, s := range list {
+			old, _ := credentials.Get(tx, s.SUPI) // provision meets the same faults
 			c, err := provision(tx, s)
 			if err != nil {
 				return nil, err
 			}
-			c.after.Source, listed[s.SUPI] = File, true
-			changes = append(changes, c)
-		}
-		err = subscriptions.Scan(tx, "", func(supi identity.SUPI, s Subscription) error {
-			if s.Source != File || listed[supi] {
-				return nil
+			// A start that changes nothing writes nothing, and so works on a full disk.
+			if c.after.Source, listed[s.SUPI] = File, true; old != s.Credentials || !sameJSON(c.before, c.after) {
+				changes = append(changes, c)
 			}
-			before, err := load(tx, supi)
-			changes = append(changes, change{before, nil})
-			return err
-		})
-		return changes, err
+		}
+		for _, supi := range slices.DeleteFunc(slices.Clone(filed), func(supi identity.SUPI) bool { return listed[supi] }) {
+			if before, err := find(tx, supi); err != nil {
+				return nil, err
+			} else if before != nil && before.Source == File {
+				changes = append(changes, change{before, nil})
+			}
+		}
+		return changes, nil
 	})
 }
 
@@ -167,6 +182,9 @@ type Page struct {
 // the first or from the one that follows after. They are those whose IMSI, MSISDN
 // or external identifier starts with start, in any case.
 func (r *Repository) List(ctx context.Context, start string, after identity.SUPI, limit int) (p Page, err error) {
+	if _, err := r.directory.refresh(ctx, r.store); err != nil {
+		return p, err
+	}
 	supis, total := r.directory.search(start, after, limit+1)
 	if p.Total = total; len(supis) > limit {
 		supis, p.Next = supis[:limit], supis[limit-1]

@@ -18,7 +18,12 @@ type UE struct {
 	SUPI identity.SUPI
 	Subscription
 	Context
+
+	along []func(store.Tx) error
 }
+
+// Along adds to the transaction in which an edit or an Observer was given the UE.
+func (u *UE) Along(change func(store.Tx) error) { u.along = append(u.along, change) }
 
 // SendsSMS reports whether the subscriber may send short messages.
 func (s *Subscription) SendsSMS() bool {

@@ -7,6 +7,7 @@ import (
 	"net/http"
 
 	"github.com/reveille5g/reveille/internal/api/nudm"
+	"github.com/reveille5g/reveille/internal/store"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/sbi"
 	"github.com/reveille5g/reveille/udm/internal/udr"
@@ -18,7 +19,7 @@ func (s *Service) confirmAuth(c sbi.Call, e *nudm.AuthEvent) (sbi.Response, erro
 		return sbi.Response{}, err
 	}
 	supi, id := identity.SUPI(c.Param("ue")), rand.Text()
-	return sbi.Created(s.uri+"/"+string(supi)+"/auth-events/"+id, e), s.Record(c, supi, id, *e)
+	return sbi.Created(s.uri+"/"+string(supi)+"/auth-events/"+id, e), s.Record(c, supi, id, *e, nil)
 }
 
 // deleteAuth is the removal of an authentication's result (5.4.2.3.3).
@@ -32,10 +33,13 @@ func (s *Service) deleteAuth(c sbi.Call, e *nudm.AuthEvent) (sbi.Response, error
 }
 
 // Record keeps the result of an authentication in place of the one before
-// (TS 33.501 6.1.4.1a).
-func (s *Service) Record(ctx context.Context, supi identity.SUPI, id string, e nudm.AuthEvent) error {
+// (TS 33.501 6.1.4.1a), along with a change that may be nil.
+func (s *Service) Record(ctx context.Context, supi identity.SUPI, id string, e nudm.AuthEvent, along func(store.Tx) error) error {
 	err := s.repository.Update(ctx, supi, func(u *udr.UE) error {
 		u.Authentication = &udr.Authentication{ID: id, Event: e}
+		if along != nil {
+			u.Along(along)
+		}
 		return nil
 	})
 	switch {

@@ -13,6 +13,7 @@ import (
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/nausf"
 	"github.com/reveille5g/reveille/internal/api/nudm"
+	"github.com/reveille5g/reveille/internal/store"
 	"github.com/reveille5g/reveille/pkg/aka"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/sbi"
@@ -22,7 +23,7 @@ import (
 
 // generateAuthData is the operation Get (5.4.2.2).
 func (s *Service) generateAuthData(c sbi.Call, r *nudm.VectorRequest) (sbi.Response, error) {
-	supi, v, err := s.Vector(c, nausf.Request{SUPIOrSUCI: c.Param("ue"), ServingNetwork: r.ServingNetwork, Resynchronisation: r.Resynchronisation})
+	supi, v, err := s.Vector(c, nausf.Request{SUPIOrSUCI: c.Param("ue"), ServingNetwork: r.ServingNetwork, Resynchronisation: r.Resynchronisation}, nil)
 	return sbi.OK(nudm.VectorResult{Type: nausf.AKA5G, SUPI: supi, Vector: nudm.Vector{
 		Type: nudm.HomeEnvironmentAKA,
 		RAND: api.Hex[aka.RAND]{Value: v.RAND}, AUTN: api.Hex[aka.AUTN]{Value: v.AUTN},
@@ -30,14 +31,17 @@ func (s *Service) generateAuthData(c sbi.Call, r *nudm.VectorRequest) (sbi.Respo
 	}}), err
 }
 
+// Along adds to the transaction that issues a vector.
+type Along func(store.Tx, identity.SUPI, aka.Vector) error
+
 // Vector makes an authentication vector (TS 33.501 6.1.3.2 steps 1 and 2). Its SQN
-// is on disk before it returns. No error names the SUPI behind a SUCI.
-func (s *Service) Vector(ctx context.Context, r nausf.Request) (supi identity.SUPI, v aka.Vector, err error) {
+// is on disk before it returns. No error names the SUPI behind a SUCI. along may be nil.
+func (s *Service) Vector(ctx context.Context, r nausf.Request, along Along) (supi identity.SUPI, v aka.Vector, err error) {
 	if err = checkServingNetwork(r.ServingNetwork); err == nil {
 		supi, err = s.identify(r.SUPIOrSUCI)
 	}
 	if err == nil {
-		v, err = s.issue(ctx, supi, r)
+		v, err = s.issue(ctx, supi, r, along)
 	}
 	if err != nil {
 		s.refused(supi, err)
@@ -99,21 +103,28 @@ func (s *Service) identify(supiOrSUCI string) (identity.SUPI, error) {
 	}
 }
 
-func (s *Service) issue(ctx context.Context, supi identity.SUPI, r nausf.Request) (aka.Vector, error) {
-	var (
-		shared          aka.Credentials
-		amf             aka.AMF
-		was, usim, next aka.SQN
-	)
-	err := s.repository.UpdateSequence(ctx, supi, func(c udr.Credentials, n *sequence.Numbers) (err error) {
-		shared, amf, was = aka.Credentials{K: c.K.Value, OPc: c.OPc.Value}, c.AMF, n.Current()
+func (s *Service) issue(ctx context.Context, supi identity.SUPI, r nausf.Request, along Along) (v aka.Vector, err error) {
+	var was, usim, next aka.SQN
+	err = s.repository.UpdateSequence(ctx, supi, func(tx store.Tx, c udr.Credentials, n *sequence.Numbers) (err error) {
+		shared := aka.Credentials{K: c.K.Value, OPc: c.OPc.Value}
+		was = n.Current()
 		if r.Resynchronisation != nil {
 			if usim, err = resynchronise(shared, *r.Resynchronisation, n); err != nil {
 				return err
 			}
 		}
-		next, err = n.Issue()
-		return err
+		if next, err = n.Issue(); err != nil {
+			return err
+		}
+		if r.OPcAsOP {
+			shared.OPc = aka.DeriveOPc(shared.K, shared.OPc)
+		}
+		var challenge aka.RAND
+		rand.Read(challenge[:])
+		if v, err = shared.Vector(r.ServingNetwork, challenge, next, c.AMF); err != nil || along == nil {
+			return err
+		}
+		return along(tx, supi, v)
 	})
 	if errors.Is(err, sequence.ErrExhausted) {
 		err = sbi.Errorf(http.StatusForbidden, nudm.AuthenticationRejected, "%v: replace the USIM", err)
@@ -125,12 +136,7 @@ func (s *Service) issue(ctx context.Context, supi identity.SUPI, r nausf.Request
 		s.resynchronisations.Inc()
 		s.journal.Decided(supi, "TS 33.501 6.1.3.3.2", "SQN resynchronised", fmt.Sprintf("the USIM is at %d and the UDM was at %d: going on with %d", usim, was, next))
 	}
-	if r.OPcAsOP {
-		shared.OPc = aka.DeriveOPc(shared.K, shared.OPc)
-	}
-	var challenge aka.RAND
-	rand.Read(challenge[:])
-	return shared.Vector(r.ServingNetwork, challenge, next, amf)
+	return v, nil
 }
 
 // resynchronise follows TS 33.102 6.3.5, and returns the USIM's SQN.

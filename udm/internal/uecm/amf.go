@@ -20,6 +20,7 @@ func (s onAccess) registerAMF(c sbi.Call, r *nudm.AMFRegistration) (sbi.Response
 		return sbi.Response{}, sbi.Invalid(sbi.MandatoryIEMissing, "/imsVoPs", "is missing")
 	}
 	r.Purged = false // only an update can purge it
+	pei := r.PEI
 	var created bool
 	var stored func()
 	err := s.repository.Update(c, supiOf(c), func(u *udr.UE) error {
@@ -27,7 +28,7 @@ func (s onAccess) registerAMF(c sbi.Call, r *nudm.AMFRegistration) (sbi.Response
 		u.SetAMF(s.access, r)
 		u.Non3GPPLast = s.access == identity.AccessNon3GPP
 		if created = old == nil; !created {
-			if r.PEI = cmp.Or(r.PEI, old.PEI); old.AMF != r.AMF {
+			if r.PEI = cmp.Or(pei, old.PEI); old.AMF != r.AMF {
 				unsubscribeAMF(u, old.AMF)
 			}
 		}

@@ -32,22 +32,18 @@ func (s onAccess) deregister(before, after *udr.UE) {
 	old := before.AMFOn(s.access)
 	reason, clause := s.reason(after)
 	notice := notify.Notice{
-		SUPI: before.SUPI, Callback: old.DeregistrationURI, Body: nudm.Deregistration{Reason: reason, Access: s.access},
+		Callback: old.DeregistrationURI, Body: nudm.Deregistration{Reason: reason, Access: s.access},
 		To: s.peers.Party(nnrf.Query{Type: nnrf.AMF, Instance: old.AMF}), Clause: clause, What: "Nudm_UECM_DeregistrationNotification", Why: string(reason),
 		MayBeGone: reason == nudm.UERegistrationAreaChange, // at step 10
-		// A late notice must not throw out a UE that has come back to that AMF.
-		Obsolete: func(ctx context.Context) bool {
-			u, err := s.repository.Read(ctx, before.SUPI)
-			return err == nil && slices.Contains(u.AccessesAt(old.AMF), s.access)
-		},
+		Left:      &notify.Departure{AMF: old.AMF, Access: s.access},
 	}
 	if s.access == identity.AccessNon3GPP {
 		notice.Why += ", non-3GPP access"
 	}
 	if reason == nudm.UEInitialRegistration && s.hadEverySession(old.AMF, after) {
-		notice.Failed = func(ctx context.Context) { s.releaseOrphans(ctx, before) }
+		notice.Left.Sessions = before.Sessions
 	}
-	s.notifier.Post(notice)
+	s.notifier.Post(before, notice)
 }
 
 // reason says why the AMF that served a UE has lost it, and in which clause of TS 23.502.
@@ -71,19 +67,24 @@ func (s onAccess) hadEverySession(amf api.NFInstanceID, u *udr.UE) bool {
 	})
 }
 
-// releaseOrphans tells the SMFs what the old AMF would have, had it heard that the
-// UE has started afresh. A session that has been made since is left alone.
-func (s service) releaseOrphans(ctx context.Context, before *udr.UE) {
-	now, err := s.repository.Read(ctx, before.SUPI)
-	if err != nil {
-		return
-	}
-	for _, r := range before.Sessions {
-		if r.DeregistrationURI != "" && slices.Contains(now.Sessions, r) {
-			s.notifier.Post(notify.Notice{
-				SUPI: now.SUPI, Callback: r.DeregistrationURI, Body: nudm.Deregistration{Reason: nudm.UEInitialRegistration, Session: r.Session},
-				To: journal.SMF, Clause: stepOldAMF, What: "Nudm_UECM_DeregistrationNotification", Why: fmt.Sprintf("no AMF has session %d any more", r.Session),
-			})
+// Obsolete keeps a late notice from throwing out a UE that has come back to that AMF.
+func (s service) Obsolete(ctx context.Context, supi identity.SUPI, d notify.Departure) bool {
+	u, err := s.repository.Read(ctx, supi)
+	return err == nil && slices.Contains(u.AccessesAt(d.AMF), d.Access)
+}
+
+// Untold tells the SMFs what the old AMF would have, had it heard that the UE has
+// started afresh. A session that has been made since is left alone.
+func (s service) Untold(ctx context.Context, supi identity.SUPI, d notify.Departure) {
+	_ = s.repository.Update(ctx, supi, func(u *udr.UE) error { // if it fails, a session lasts until its ID is used again
+		for _, r := range d.Sessions {
+			if r.DeregistrationURI != "" && slices.Contains(u.Sessions, r) {
+				s.notifier.Post(u, notify.Notice{
+					Callback: r.DeregistrationURI, Body: nudm.Deregistration{Reason: nudm.UEInitialRegistration, Session: r.Session},
+					To: journal.SMF, Clause: stepOldAMF, What: "Nudm_UECM_DeregistrationNotification", Why: fmt.Sprintf("no AMF has session %d any more", r.Session),
+				})
+			}
 		}
-	}
+		return nil
+	})
 }

@@ -59,6 +59,7 @@ func Serve(router gin.IRouter, root string, r *udr.Repository, n *notify.Notifie
 	routes.DELETE(smfPath+"/:session", sbi.Handle(s.deregisterSMF))
 	routes.POST("/registrations/send-routing-info-sm", sbi.HandleBody(s.sendRoutingInfo))
 	r.Observe(s.changed)
+	n.Departures = s
 }
 
 // supiOf does not check the syntax: any text may be a SUPI, though not one of ours.
