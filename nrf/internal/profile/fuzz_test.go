@@ -3,6 +3,7 @@ package profile
 import (
 	"encoding/json"
 	"errors"
+	"strings"
 	"testing"
 	"time"
 
@@ -24,6 +25,7 @@ func FuzzProfile(f *testing.F) {
 	f.Add(start+`"nfType":"AMF","nfServiceList":{"1":`+service+`},"amfInfoList":{"a":{"guamiList":[{`+plmn+`,"amfId":"020040"}],`+
 		`"taiRangeList":[{`+plmn+`,"tacRangeList":[{"pattern":"^0+1$"}]}],"supiRanges":[{"start":"1","end":"2"}]}}}`,
 		`[{"op":"test","path":"/nfType","value":"AMF"},{"op":"move","from":"/amfInfoList/a","path":"/amfInfo"},{"op":"remove","path":"/nfServiceList/1"}]`)
+	f.Add(start+`"nfType":"UDM","udmInfo":{"supiRanges":[`+strings.Repeat(`{"pattern":"`+strings.Repeat(".{1000}", 10)+`"},`, 50)+`{}]}}`, "")
 	home := identity.PLMN{MCC: "999", MNC: "70"}
 	filters := []Filter{
 		{Requester: "AMF", Discoverable: true, Slices: []identity.SNSSAI{identity.NewSNSSAI(1, 2)}, DNN: "internet"},

@@ -3,6 +3,7 @@ package profile
 import (
 	"encoding/json"
 	"maps"
+	"net/http"
 	"slices"
 	"strings"
 
@@ -62,6 +63,22 @@ func (p *Profile) readInfos(document object) error {
 	}
 	if len(p.infos) == 0 {
 		p.infos = []info{{}} // it restricts nothing
+	}
+	return p.checkPatterns()
+}
+
+func (p *Profile) checkPatterns() error {
+	steps := 0
+	for _, i := range p.infos {
+		ranges := slices.Concat(i.SUPIRanges, i.CHFSUPIRanges)
+		for _, tais := range i.TAIRanges {
+			ranges = append(ranges, tais.TACs...)
+		}
+		for _, r := range ranges {
+			if steps += r.steps(); steps > maxPatternSteps {
+				return sbi.Errorf(http.StatusBadRequest, sbi.MandatoryIEIncorrect, "the patterns of the ranges are too long or too many: give a start and an end instead")
+			}
+		}
 	}
 	return nil
 }

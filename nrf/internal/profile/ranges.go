@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"regexp"
+	"regexp/syntax"
 	"slices"
 	"strconv"
 
@@ -23,10 +24,28 @@ func (r numberRange) has(n uint64, base int) bool {
 	return startErr == nil && endErr == nil && start <= n && n <= end
 }
 
+// maxPatternSteps bounds the programs of a profile's patterns together, since a search may
+// compile them all. An ordinary pattern has about 30, and .{1000} has a thousand.
+const maxPatternSteps = 1 << 14
+
+// steps is the size of the pattern's program, or more than the bound for a long pattern.
+func (r numberRange) steps() int {
+	const longest = 256
+	if len(r.Pattern) > longest {
+		return maxPatternSteps + 1
+	}
+	parsed, err := syntax.Parse(r.Pattern, syntax.Perl)
+	if err != nil || r.Pattern == "" {
+		return 0
+	}
+	program, _ := syntax.Compile(parsed.Simplify()) // it has no errors
+	return len(program.Inst)
+}
+
 // matches holds all of text to the pattern. The few ECMA-262 patterns that Go
 // cannot read, those that look around or refer back, match nothing.
 func (r numberRange) matches(text string) bool {
-	if r.Pattern == "" {
+	if r.steps() == 0 { // as for a)|(b, which only the brackets below would make whole
 		return false
 	}
 	matched, _ := regexp.MatchString("(?i)^(?:"+r.Pattern+")$", text)
