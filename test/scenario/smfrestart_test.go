@@ -268,7 +268,7 @@ func TestHandoverThatIsCutOffLeavesTheUEReachable(t *testing.T) {
 
 func TestFullDiskStopsEstablishmentsAndNoWake(t *testing.T) {
 	run(t, "network: {dnns: [{name: internet, ipv4: 10.45.0.0/16, static: [10.45.0.0/29]}]}", func(w *world) {
-		w.expectedErrors = []string{"the store cannot be written"}
+		w.expectedErrors = append(w.expectedErrors, "the store cannot be written")
 		idle, s := w.sleeping()
 		fixed := w.newUE(sim.UEConfig{}, `dnns: [{name: internet, ipv4: 10.45.0.5}]`).register()
 		first := fixed.establish(sim.SessionRequest{})
@@ -363,5 +363,42 @@ func TestSessionsOutliveEveryFunctionAtOnce(t *testing.T) {
 		connected.wantUndisturbed(active)
 		w.pass(10 * time.Minute)
 		asleep.wantDelivered()
+	})
+}
+
+func TestStoredPacketsThatHaveLeftAreNotSentAgain(t *testing.T) {
+	for name, c := range map[string]sim.UEConfig{"N3": {}, "NAS": inNAS(sim.UEConfig{})} {
+		t.Run(name, func(t *testing.T) {
+			run(t, withDownlink("buffer: smf"), func(w *world) {
+				u, s := w.idleWith(c, "")
+				u.SetPagingAnswer(sim.PagingAnswer{Delay: time.Second})
+				u.downlink(s.IPv4, 9, 5)
+				u.wantDelivered()
+				w.crash(time.Second, journal.SMF)
+				w.pass(time.Minute)
+				equal(w, "received", u.State().Received, 5)
+			})
+		})
+	}
+}
+
+func TestUDMThatIsAwayHearsOfASessionAndOfItsEndLater(t *testing.T) {
+	run(t, "", func(w *world) {
+		w.expectedErrors = append(w.expectedErrors, "no space left on device")
+		u := w.registered()
+		withFullDisk := func(do func()) {
+			w.core.FailWrites(journal.UDM, errors.New("no space left on device"))
+			do()
+			w.pass(10 * time.Second)
+			w.crash(time.Second, journal.SMF, journal.UDM)
+			w.pass(time.Minute)
+		}
+		var s sim.Session
+		withFullDisk(func() { s = u.establish(sim.SessionRequest{}) })
+		equal(w, "sessions at the UDM", u.sessionsAtUDM(), 1)
+		w.subscribe(u.SUPI(), withVoice)
+		u.await("had its new flow", hasFlows(2))
+		withFullDisk(func() { w.must(u.ReleaseSession(w.ctx, s.ID)) })
+		w.wantNothingLeft(u)
 	})
 }

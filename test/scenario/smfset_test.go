@@ -95,7 +95,7 @@ func TestSurvivorServesAMembersSessionsAndGivesThemBack(t *testing.T) {
 
 func TestMemberThatIsCutOffFromTheStoreStopsServing(t *testing.T) {
 	run(t, twoSMFs+withDownlink("buffer: smf"), func(w *world) {
-		w.expectedErrors = []string{"their lease could not be renewed"}
+		w.expectedErrors = append(w.expectedErrors, "their lease could not be renewed", "the store cannot be written")
 		all := w.sleepersAtEachSMF()
 		w.core.FailWrites(smfB, errors.New("the database is out of reach"))
 		w.awaitTakeover()
@@ -113,6 +113,27 @@ func TestMemberThatIsCutOffFromTheStoreStopsServing(t *testing.T) {
 		w.awaitTakeover()
 		w.wantMetric(smfB, "sessions", 1)
 		wakeAll(all)
+	})
+}
+
+func TestN4SessionThatAFencedMemberCouldNotStoreIsDeleted(t *testing.T) {
+	run(t, regions+"  - {name: b, smf: {address: 127.0.0.3}}\nstore: postgres://db/reveille", func(w *world) {
+		w.expectedErrors = append(w.expectedErrors, "their lease could not be renewed", "the store cannot be written")
+		w.addGNB(sim.GNBConfig{}, centre)
+		inTheWest := w.addGNB(sim.GNBConfig{}, west)
+		w.pass(2 * time.Second)
+		all := w.sleepersAtEachSMF()
+		w.core.FailWrites(smfB, errors.New("the database is out of reach"))
+		for _, one := range all {
+			one.moveTo(inTheWest, west)
+		}
+		wakeAll(all)
+		w.awaitTakeover()
+		w.core.FailWrites(smfB, nil)
+		w.awaitTakeover()
+		wakeAll(all)
+		w.pass(time.Minute)
+		w.wantTotal(journal.UPF, "sessions", 4)
 	})
 }
 

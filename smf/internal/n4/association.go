@@ -14,7 +14,10 @@ import (
 // farewell bounds the wait for an Association Release Response.
 const farewell = 500 * time.Millisecond
 
-var errReleaseRequested = errors.New("the UPF asked to be released")
+var (
+	errReleaseRequested = errors.New("the UPF asked to be released")
+	errRenewed          = errors.New("the association is set up anew")
+)
 
 // Association is one PFCP association, from its setup to its end. A UPF that
 // comes back has a new one, under which each of its sessions is restored.
@@ -78,6 +81,8 @@ func (u *UPFs) maintain(ctx context.Context, upf *upf, sessions Sessions) {
 		case ctx.Err() != nil:
 		case errors.Is(err, pfcp.ErrPeerRestarted):
 			log.Warn("the UPF has restarted")
+			fallthrough
+		case errors.Is(err, errRenewed):
 			upf.become(presence{})
 			continue
 		case upf.presence.Load().awaySince.IsZero():
@@ -88,6 +93,16 @@ func (u *UPFs) maintain(ctx context.Context, upf *upf, sessions Sessions) {
 		}
 		if !errors.Is(err, pfcp.ErrNoResponse) { // a refusal comes at once, so the loop needs its own pause
 			api.Pause(ctx, u.config.PFCP.Timeout)
+		}
+	}
+}
+
+// Renew sets each association up anew. Reveille's UPF then asks about the sessions
+// that the SMF does not restore.
+func (u *UPFs) Renew() {
+	for _, upf := range u.upfs {
+		if a := upf.current(); a != nil {
+			a.end(errRenewed)
 		}
 	}
 }

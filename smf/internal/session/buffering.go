@@ -110,7 +110,7 @@ func (s *Session) mustDrain() bool {
 // rules do not change under its packets.
 func (s *Session) drain() {
 	anchor, packets, budget := s.anchor().Session, s.buffer.Take(drainBatch), s.smf.budget
-	if len(packets) > 0 && !s.n4.draining {
+	if s.packetsLeft(); len(packets) > 0 && !s.n4.draining {
 		s.n4.draining = true
 		s.smf.journal.SentOutcome(s.SUPI, s.smf.party(anchor.UPF), "4.2.3.3 step 8", "Buffered downlink data",
 			s.about(fmt.Sprintf("%d from the SMF's buffer, in order", len(packets)+s.buffer.Len())))

@@ -130,6 +130,7 @@ func (s *Session) discardData(clause string, reason buffer.Reason, why string) {
 	}
 	if s.buffer != nil {
 		s.buffer.Discard(reason)
+		s.packetsLeft()
 	}
 	s.closeRelay()
 	s.n4.dropBuffered, s.relay.reported = true, false
@@ -154,9 +155,6 @@ func (s *Session) endData(outcome string) {
 		d.stopTimers()
 		if s.data = nil; !d.noWake || outcome != "delivered" {
 			s.smf.metrics.wakes.WithLabelValues(outcome).Inc()
-		}
-		if s.buffer != nil && !d.noWake && s.phase == established { // or a restart would send its packets again
-			s.hurry()
 		}
 	}
 }

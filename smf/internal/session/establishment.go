@@ -104,7 +104,7 @@ func (s *Session) readSubscription() {
 		return
 	}
 	s.sent(journal.UDM, "4.3.2.2.1 step 4", "Nudm_SDM_Get", "")
-	s.watchSubscription()
+	s.watchSubscription(func() {})
 	s.getSubscription(func(data nudm.SMData, err error) {
 		if s.phase != establishing {
 			return

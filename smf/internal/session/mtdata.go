@@ -93,7 +93,7 @@ func (s *Session) sendOldest() {
 	}
 	s.buffer.Lend(p)
 	s.sendInNAS(clause, p.Data, s.demandOf(p.QFI, p.PPI), func(f *failure) {
-		if f == nil {
+		if s.packetsLeft(); f == nil {
 			s.buffer.Remove(p)
 			s.signOfUE("it has taken data")
 			s.dataDelivered()

@@ -38,6 +38,7 @@ func (s *Session) supersede(next func()) {
 		s.takeUp()
 	}
 	s.end(byAMF, "the UE has established another with its ID")
+	s.atUDM.retry.Stop()
 	s.cleanUp()
 }
 
@@ -66,7 +67,7 @@ func (s *Session) replaceElsewhere() {
 		if err != nil || !strings.Contains(string(old.DeregistrationURI), CallbackPath) {
 			return api.None{}, nil // there is none, or step 4 meets the same fault
 		}
-		return api.Call(ctx, r.client, http.MethodPost, string(old.DeregistrationURI), nudm.Deregistration{Reason: nudm.DuplicatePDUSession, Session: id})
+		return api.NotifyOnce(ctx, r.client, old.DeregistrationURI, nudm.Deregistration{Reason: nudm.DuplicatePDUSession, Session: id})
 	}, func(_ api.None, err error) {
 		if s.phase == establishing && sbi.ProblemOf(err).Status == http.StatusServiceUnavailable {
 			s.refuse(unanswered(nsmf.PeerNotResponding, "no SMF serves the old session with its ID yet"))

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/nnrf"
@@ -19,14 +20,15 @@ import (
 
 // Registry finds sessions, and holds what their procedures share.
 type Registry struct {
-	config  *config.File
-	journal *journal.Journal
-	metrics metrics
-	upfs    *n4.UPFs
-	peers   *nnrf.Directory
-	client  api.Peer                    // for absolute URIs
-	pools   map[netip.Prefix]*pool.Pool // of the DNNs, and of the parts that anchors claim
-	budget  *buffer.Budget
+	config    *config.File
+	journal   *journal.Journal
+	metrics   metrics
+	upfs      *n4.UPFs
+	peers     *nnrf.Directory
+	client    api.Peer                    // for absolute URIs
+	pools     map[netip.Prefix]*pool.Pool // of the DNNs, and of the parts that anchors claim
+	budget    *buffer.Budget
+	hasServed atomic.Bool // its own share
 
 	mu      sync.RWMutex
 	shares  [n4.Members]*share // those that are served here

@@ -216,7 +216,8 @@ func (s *Session) cleanUp() {
 		s.freeAddresses()
 	}
 	switch st := &s.storing; {
-	case s.phase != ended || s.n4.deletion.Running() || st.pending+st.freeing > 0 || s.udm.Len() > 0 || s.nef.line.Len() > 0 || s.rateState.untold:
+	case s.phase != ended || s.n4.deletion.Running() || st.pending+st.freeing > 0 || s.nef.line.Len() > 0 || s.rateState.untold:
+	case s.udm.Len() > 0 || s.atUDM.retry.Running():
 	case s.WatchURI != "" || s.KnownToUDM:
 		s.leaveUDM()
 	default:

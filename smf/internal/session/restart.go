@@ -61,6 +61,8 @@ func (s *Session) takeUpEstablished() {
 	}
 	if s.accept != nil {
 		s.acceptAgain()
+	} else {
+		s.catchUpWithUDM()
 	}
 	// A new subscription brings the reports that were missed.
 	s.unsubscribe(&s.ladn.watch)
@@ -96,8 +98,8 @@ func (s *Session) acceptAgain() {
 			s.KnownToUDM = false
 			s.end(byNetwork, "the UE has established another with its ID")
 		default:
-			s.registerWithUDM()
-			if s.accept != nil {
+			s.atUDM.unregistered = true
+			if s.catchUpWithUDM(); s.accept != nil {
 				s.repeatAccept()
 			}
 		}

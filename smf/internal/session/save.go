@@ -21,7 +21,8 @@ func (s *Session) Stored() any {
 		Type: s.Type, StaticIPv4: s.Static.IPv4, StaticIPv6: s.Static.IPv6, MaxFilters: s.MaxFilters, SSC: uint8(s.SSC), SuggestedPackets: s.SuggestedPackets,
 		Security: storedSecurity{uint8(s.Security.Integrity), uint8(s.Security.Confidentiality), uint8(s.Security.MaxUplink), uint8(s.Security.MaxDownlink)},
 		AMF:      s.AMF, StatusURI: s.StatusURI, TAI: s.TAI, Non3GPP: s.Access == identity.AccessNon3GPP, WatchURI: s.WatchURI, KnownToUDM: s.KnownToUDM,
-		QoS: saveQoS(s.Authorised), AtUE: s.saveOtherQoS(s.AtUE), Declined: s.declined != nil && s.declined.Equal(s.Authorised),
+		Unregistered: s.atUDM.unregistered,
+		QoS:          saveQoS(s.Authorised), AtUE: s.saveOtherQoS(s.AtUE), Declined: s.declined != nil && s.declined.Equal(s.Authorised),
 		FlowsRemoved: s.FlowsRemoved, ChargingPaused: s.ChargingPaused,
 		ControlPlane: s.ControlPlane, Active: s.UP != nsmf.Deactivated || s.presumed.active,
 		Tunnel: saveTunnels(cmp.Or(s.Tunnel, s.presumed.tunnel)), Suspended: saveTunnels(s.Suspended), Redundant: s.Redundant,
@@ -148,5 +149,6 @@ func (s *Session) saveData(v *stored) {
 		for _, p := range s.buffer.Packets() {
 			v.Packets = append(v.Packets, storedPacket{storedDemand{uint8(p.QFI), savePPI(p.PPI)}, p.Data})
 		}
+		s.storing.packets = len(v.Packets) > 0
 	}
 }

@@ -122,6 +122,7 @@ type Session struct {
 	lastSerial uint32
 	postponed  postponed
 	atAMF      amfState
+	atUDM      udmState
 
 	data    *waitingData
 	buffer  *buffer.Buffer // nil unless downlink data passes the SMF; the reader of N4-u uses it too
@@ -193,7 +194,7 @@ func (s *Session) locate(l *api.UserLocation) {
 func (s *Session) stopTimers() {
 	for _, t := range []*mailbox.Timer{
 		&s.activation.guard, &s.advertising.timer, &s.reach.recheck, &s.reach.pauseEnds, &s.ladn.recheck,
-		&s.postponed.guard, &s.deferred.timer, &s.replacement.lifetime, &s.n4.outage.retry,
+		&s.postponed.guard, &s.deferred.timer, &s.replacement.lifetime, &s.n4.outage.retry, &s.atUDM.retry,
 	} {
 		t.Stop()
 	}

@@ -111,7 +111,10 @@ func (r *Registry) Adopt(ctx context.Context, kept *keep.Share) error {
 		r.forget(sh)
 		return err
 	}
-	sh.since = time.Now()
+	// A member that has been fenced may have made N4 sessions that it could not store.
+	if sh.since = time.Now(); kept.IsOwn() && r.hasServed.Swap(true) {
+		r.upfs.Renew()
+	}
 	r.serve(sh)
 	kept.Mailboxes.Go(sh.ledger.Settle)
 	kept.Mailboxes.Go(func(ctx context.Context) { r.review(ctx, sh) })
@@ -147,11 +150,15 @@ func (r *Registry) Evict(kept *keep.Share) {
 	if r.shares[i] = nil; r.own == sh {
 		r.own = nil
 	}
+	cutOff := false // an establishment on N4
 	for _, s := range sh.sessions {
 		r.unlist(s)
+		cutOff = cutOff || s.move != nil && s.move.then != nil
 	}
 	r.mu.Unlock()
-	r.forget(sh)
+	if r.forget(sh); cutOff && !sh.IsOwn() {
+		r.upfs.Renew()
+	}
 }
 
 func (r *Registry) forget(sh *share) {

@@ -39,12 +39,13 @@ type stored struct {
 	Security         storedSecurity          `json:"security,omitzero"`
 	SuggestedPackets uint16                  `json:"suggested,omitzero"`
 
-	AMF        api.NFInstanceID `json:"amf,omitzero"`
-	StatusURI  api.URI          `json:"status,omitzero"`
-	TAI        identity.TAI     `json:"tai,omitzero"`
-	Non3GPP    bool             `json:"non3gpp,omitzero"`
-	WatchURI   string           `json:"sdm,omitzero"`
-	KnownToUDM bool             `json:"uecm,omitzero"`
+	AMF          api.NFInstanceID `json:"amf,omitzero"`
+	StatusURI    api.URI          `json:"status,omitzero"`
+	TAI          identity.TAI     `json:"tai,omitzero"`
+	Non3GPP      bool             `json:"non3gpp,omitzero"`
+	WatchURI     string           `json:"sdm,omitzero"`
+	KnownToUDM   bool             `json:"uecm,omitzero"`
+	Unregistered bool             `json:"uecm_owed,omitzero"`
 
 	// AtUE and AtRAN are absent where they are the same as QoS.
 	QoS            storedQoS  `json:"qos,omitzero"`

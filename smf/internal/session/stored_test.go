@@ -122,7 +122,7 @@ func TestTheGoldenFileHasEveryFieldOfTheFormat(t *testing.T) {
 // repeats or undoes, and what follows from the rest.
 var unstored = strings.Fields(`
 	record.Tunnel Session.smf Session.share Session.kept Session.box Session.left Session.storing Session.unsaved
-	Session.amf Session.udm Session.rateState Session.transfers Session.postponed Session.atAMF Session.handing Session.settling Session.relay
+	udmState.retry udmState.pause Session.amf Session.udm Session.rateState Session.transfers Session.postponed Session.atAMF Session.handing Session.settling Session.relay
 	Session.activation Session.modification Session.ranChange Session.ranAnswer Session.advertising
 	Session.move Session.suspect Session.handedOver Session.deferred Session.successors Session.predecessor
 	n4State.busy n4State.waiting n4State.served n4State.clause n4State.why n4State.dropBuffered n4State.muted n4State.draining

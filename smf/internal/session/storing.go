@@ -20,6 +20,7 @@ type storing struct {
 	waiting []func()
 	// live says that the store may have the session as established, and so with its addresses.
 	live    bool
+	packets bool // it has some of the SMF's buffer
 	retry   mailbox.Timer
 	freeing int // waits for the ledger to have given addresses back
 }
@@ -59,6 +60,13 @@ func (s *Session) whenStored(then func()) {
 // dear to lose. Nothing waits for that.
 func (s *Session) hurry() {
 	s.box.Force(func() { s.kept.Sync(func(error) {}) })
+}
+
+// packetsLeft keeps a restart from sending them again.
+func (s *Session) packetsLeft() {
+	if s.storing.packets {
+		s.hurry()
+	}
 }
 
 // storeRelease keeps a restart from bringing the session back. A release goes on if

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"time"
 
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/nudm"
@@ -13,6 +14,41 @@ import (
 	"github.com/reveille5g/reveille/pkg/sbi"
 	"github.com/reveille5g/reveille/smf/internal/policy"
 )
+
+// The pause before the UDM is asked again. It doubles from the first to the last.
+const firstUDMRetry, lastUDMRetry = 5 * time.Second, 5 * time.Minute
+
+// udmState is what the session still owes to a UDM that has failed.
+type udmState struct {
+	unregistered bool
+	retry        mailbox.Timer
+	pause        time.Duration
+}
+
+// retryUDM has again called later, if that could fare better, and reports whether it has.
+func (s *Session) retryUDM(err error, again func()) bool {
+	if err == nil || !api.MayPass(err) || sbi.ProblemOf(err).Status == http.StatusNotImplemented {
+		return false
+	}
+	if u := &s.atUDM; !u.retry.Running() {
+		u.pause = min(max(2*u.pause, firstUDMRetry), lastUDMRetry)
+		u.retry.Start(s.box, u.pause, again)
+	}
+	return true
+}
+
+// catchUpWithUDM makes the subscription and the registration that have failed.
+func (s *Session) catchUpWithUDM() {
+	if s.phase != established {
+		return
+	}
+	if s.WatchURI == "" {
+		s.watchSubscription(s.subscriptionChanged)
+	}
+	if s.atUDM.unregistered {
+		s.registerWithUDM()
+	}
+}
 
 // callUDM queues a call behind the session's earlier ones.
 func callUDM[T any](s *Session, call func(context.Context) (T, error), then func(T, error)) {
@@ -43,14 +79,18 @@ func (s *Session) getSubscription(then func(nudm.SMData, error)) {
 }
 
 // watchSubscription comes before the first read, so that no change slips between them.
-func (s *Session) watchSubscription() {
+func (s *Session) watchSubscription(made func()) {
 	sdm, supi := s.smf.udm(nudm.SDM), s.SUPI
 	watch := nudm.Subscription{
 		NF: s.smf.peers.ID(), Callback: s.callback("sdm-notify"), Resources: []string{nudm.SMDataSet.Path(supi)}, Slice: s.Slice, DNN: s.DNN,
 	}
 	callUDM(s, func(ctx context.Context) (string, error) { return nudm.Subscribe(ctx, sdm, supi, watch) }, func(uri string, err error) {
-		if s.WatchURI = uri; err != nil {
-			s.failed("4.3.2.2.1 step 4", "subscription changes will go unnoticed", err.Error())
+		if s.WatchURI = uri; err == nil {
+			made()
+			return
+		}
+		if s.failed("4.3.2.2.1 step 4", "subscription changes will go unnoticed", err.Error()); !s.left {
+			s.retryUDM(err, s.catchUpWithUDM)
 		}
 	})
 }
@@ -62,35 +102,41 @@ func (s *Session) registerWithUDM() {
 		SMF: s.smf.peers.ID(), Session: s.ID, Slice: s.Slice, DNN: s.DNN, PLMN: s.smf.config.Network.PLMN,
 		DeregistrationURI: s.callback("deregistration"),
 	}
-	s.KnownToUDM = true
+	s.KnownToUDM, s.atUDM.unregistered = true, true
 	callUDM(s, func(ctx context.Context) (api.None, error) { return nudm.RegisterSMF(ctx, uecm, supi, registration) }, func(_ api.None, err error) {
 		if err != nil {
 			s.failed("4.3.2.2.1 step 16c", "the UDM does not know of the session", err.Error())
 		}
+		s.atUDM.unregistered = !s.left && s.retryUDM(err, s.catchUpWithUDM)
 	})
 }
 
-// leaveUDM is TS 23.502 4.3.4.2 step 12. A session from the store may have left
-// before, and a successor have registered since.
+// leaveUDM is TS 23.502 4.3.4.2 step 12. It is repeated until the UDM answers, or a
+// successor waits. A session from the store may have left before, and one that has
+// been kept waiting may have a successor's registration in the place of its own.
 func (s *Session) leaveUDM() {
-	r, ref, supi, id, watch, known, loaded := s.smf, s.Ref, s.SUPI, s.ID, s.WatchURI, s.KnownToUDM, s.loaded
-	client, uecm := r.client, r.udm(nudm.UECM)
-	if loaded { // the UDM may be starting too
-		client, uecm = api.Persistent(client), api.Persistent(uecm)
-	}
+	r, ref, supi, id, watch, known, doubt := s.smf, s.Ref, s.SUPI, s.ID, s.WatchURI, s.KnownToUDM, s.loaded || s.atUDM.pause > 0
+	uecm := r.udm(nudm.UECM)
 	callUDM(s, func(ctx context.Context) (api.None, error) {
 		if watch != "" {
-			_, _ = nudm.Unsubscribe(ctx, client, watch) // if it stays, its notifications draw a 404
+			if _, err := nudm.Unsubscribe(ctx, r.client, watch); err != nil && api.MayPass(err) {
+				return api.None{}, err
+			}
 		}
-		if known && loaded {
-			registration, err := nudm.GetSMFRegistration(ctx, uecm, supi, id)
-			known = err == nil && ref.isOwn(registration)
+		if known && doubt {
+			if registration, err := nudm.GetSMFRegistration(ctx, uecm, supi, id); err != nil || !ref.isOwn(registration) {
+				return api.None{}, err
+			}
 		}
 		if !known {
 			return api.None{}, nil
 		}
 		return nudm.DeregisterSMF(ctx, uecm, supi, id)
-	}, func(api.None, error) { s.WatchURI, s.KnownToUDM = "", false })
+	}, func(_ api.None, err error) {
+		if len(s.successors) > 0 || !s.retryUDM(err, s.cleanUp) {
+			s.WatchURI, s.KnownToUDM = "", false
+		}
+	})
 }
 
 // hasOneFlow reports whether the session can have only its default QoS flow. NAS

@@ -2,6 +2,7 @@ package n4
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -19,6 +20,8 @@ const (
 	restorationPause = 10 * time.Second
 	// auditWindow is how many sessions an audit asks about at once.
 	auditWindow = 16
+	// auditRounds is how often it asks about one for which no SMF answers.
+	auditRounds = 12
 )
 
 // announce shows the core's SMFs the new Recovery Time Stamp. If it is lost, their
@@ -86,23 +89,33 @@ func (s *Server) startAudit(a *association) {
 	a.audit = cancel
 	s.Mailboxes.Go(func(context.Context) {
 		a.awaitClaims(ctx, restorationPause)
-		var asking errgroup.Group
-		asking.SetLimit(auditWindow)
-		for _, one := range doubted {
-			if one.Doubted() && ctx.Err() == nil {
-				asking.Go(func() error {
-					a.ask(ctx, one)
-					return nil
-				})
+		for range auditRounds {
+			if doubted = a.askAll(ctx, doubted); len(doubted) == 0 || !api.Pause(ctx, restorationPause) {
+				break
 			}
 		}
-		_ = asking.Wait() // none fails
 		s.post(ctx, func() {
 			if ctx.Err() == nil {
 				a.stopAudit()
 			}
 		})
 	})
+}
+
+// askAll is one round of an audit, and returns the sessions that are still doubted.
+func (a *association) askAll(ctx context.Context, doubted []*session.Session) []*session.Session {
+	var asking errgroup.Group
+	asking.SetLimit(auditWindow)
+	for _, one := range doubted {
+		if one.Doubted() && ctx.Err() == nil {
+			asking.Go(func() error {
+				a.ask(ctx, one)
+				return nil
+			})
+		}
+	}
+	_ = asking.Wait() // none fails
+	return slices.DeleteFunc(doubted, func(s *session.Session) bool { return !s.Doubted() })
 }
 
 func (a *association) stopAudit() {
@@ -121,7 +134,9 @@ func (a *association) mayHaveForgotten(rival *session.Session) bool {
 func (a *association) ask(ctx context.Context, about *session.Session) {
 	cp := about.CP()
 	a.server.stats.Reports.WithLabelValues("audit").Inc()
-	_, _ = a.report(ctx, about, cp, &pfcp.SessionReportRequest{SEID: cp.SEID}) // unless disowned, it stays
+	if _, err := a.report(ctx, about, cp, &pfcp.SessionReportRequest{SEID: cp.SEID}); err == nil {
+		about.Vouch()
+	}
 }
 
 // askAbout is ask that does not block.

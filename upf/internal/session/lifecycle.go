@@ -61,7 +61,7 @@ func (t *Table) Establish(owner Owner, request *pfcp.SessionEstablishmentRequest
 
 // confirm notes that the SMF has the session's SEID, or no use for it.
 func (t *Table) confirm(s *Session) {
-	s.doubted.Store(false)
+	s.Vouch()
 	if key := (origin{s.Owner, s.CP()}); t.unconfirmed[key] == s {
 		delete(t.unconfirmed, key)
 	}

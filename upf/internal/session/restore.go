@@ -83,6 +83,9 @@ func (t *Table) Doubt(owner Owner) (doubted []*Session) {
 // Doubted reports whether the session's SMF may have forgotten it.
 func (s *Session) Doubted() bool { return s.doubted.Load() }
 
+// Vouch says that it has not.
+func (s *Session) Vouch() { s.doubted.Store(false) }
+
 // teidSpace is where TEIDs are chosen. The UPF stores nothing, so it keeps to one
 // part, and leaves that if restored sessions show that it has used it before.
 type teidSpace struct {
