@@ -151,3 +151,11 @@ func (a *AMF) complete(p place) {
 
 // GUAMI identifies the AMF.
 func (f *File) GUAMI() identity.GUAMI { return identity.GUAMI{PLMN: f.Network.PLMN, AMF: f.AMF.ID} }
+
+// OtherMembers lists the AMFs that can take over from this one, by their AMF Pointer from its own on.
+func (f *File) OtherMembers() []*AMF {
+	own := f.AMF.ID
+	others := slices.DeleteFunc(f.AMFs()[1:], func(a *AMF) bool { return f.Store == "" || a.ID.Region != own.Region || a.ID.Set != own.Set })
+	slices.SortFunc(others, func(a, b *AMF) int { return int(a.ID.Pointer-own.Pointer) - int(b.ID.Pointer-own.Pointer) })
+	return others
+}

@@ -13,6 +13,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -49,6 +50,11 @@ type Keeper struct {
 	started chan struct{}
 	start   func()
 
+	// While a share is awaited, the leases are read more often.
+	view     atomic.Pointer[view]
+	awaiting atomic.Int64
+	curious  chan struct{}
+
 	mu     sync.RWMutex
 	shares map[string]*Share // from their claim to their end
 }
@@ -66,7 +72,7 @@ func New(in *nf.Instance, db store.Store, m Member) *Keeper {
 	counter := func(name, help string) prometheus.Counter {
 		return in.Metrics.NewCounter(prometheus.CounterOpts{Name: name, Help: help})
 	}
-	k := &Keeper{in: in, db: db, member: m, shares: map[string]*Share{}, started: make(chan struct{}), metrics: metrics{
+	k := &Keeper{in: in, db: db, member: m, shares: map[string]*Share{}, started: make(chan struct{}), curious: make(chan struct{}, 1), metrics: metrics{
 		shares:   in.Metrics.NewGauge(prometheus.GaugeOpts{Name: "shares_held", Help: "Members of the set whose contexts this one serves, itself included."}),
 		commits:  counter("store_commits_total", "Groups of contexts written to the store."),
 		records:  counter("store_records_total", "Contexts written to the store, or removed from it."),

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -289,5 +290,23 @@ func TestFrozenHolderWritesNothing(t *testing.T) {
 		want(t, "served", a.add("x", 0), -1)
 		pass(2 * takeover) // b is silent
 		want(t, "claimed again", a.add("x", 0), 1)
+	})
+}
+
+func TestAwaitNamesOnlyAHolderThatLives(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		db := memory.New()
+		a := start(t, db, "a", takeover)
+		time.Sleep(takeover / 10) // so that b sees a's last beat only after its death
+		b := start(t, db, "b", takeover)
+		await := func(name string) string { return fmt.Sprint(b.Await(t.Context(), name)) }
+		if got := []string{await("b"), await("a"), await("c")}; !slices.Equal(got, []string{"<nil>", "http://a<nil>", ErrNoShare.Error()}) {
+			t.Errorf("got %q", got)
+		}
+		time.Sleep(takeover / beats)
+		a.kill()
+		if got := await("a"); got != "<nil>" || b.Share("a") == nil {
+			t.Errorf("got %q before the takeover", got)
+		}
 	})
 }

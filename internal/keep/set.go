@@ -35,10 +35,14 @@ func (k *Keeper) watchSet(ctx context.Context, h Holder) {
 		}
 		warned = err != nil
 		interval := k.member.Takeover / beats
-		if k.claimed(k.member.Name) == nil && err == nil {
+		if (k.claimed(k.member.Name) == nil || k.awaiting.Load() > 0) && err == nil {
 			interval /= beats // nobody serves a share from its release to its claim
 		}
-		pause(ctx, interval)
+		select {
+		case <-time.After(interval):
+		case <-k.curious:
+		case <-ctx.Done():
+		}
 	}
 }
 
@@ -46,6 +50,7 @@ func (w *watch) look(ctx context.Context) error {
 	inTime, cancel := context.WithTimeout(ctx, w.member.Takeover)
 	defer cancel()
 	var all map[string]lease
+	began := time.Now()
 	if err := w.db.View(inTime, func(tx store.Tx) (err error) {
 		all, err = w.readLeases(tx)
 		return err
@@ -56,6 +61,7 @@ func (w *watch) look(ctx context.Context) error {
 	if _, known := all[own]; !known {
 		all[own] = lease{}
 	}
+	w.view.Store(&view{all, began})
 	for name, l := range all {
 		if last, known := w.seen[name]; !known || last.Epoch != l.Epoch || last.Beat != l.Beat {
 			w.seen[name] = sighting{l, time.Now()}

@@ -25,8 +25,10 @@ type GNBConfig struct {
 	Address netip.Addr     // its own, on N2 and N3
 	AMF     netip.AddrPort
 	// OtherAMFs are attached too. A UE's connection goes to the AMF that its 5G-GUTI
-	// names, or else to one of that AMF Set, or else to the first that is set up.
+	// names, or else to its backup or another of that AMF Set, or else to the first that is set up.
 	OtherAMFs []netip.AddrPort
+	// Balance spreads the UEs that any would do for over the AMFs, by their relative capacity.
+	Balance bool
 	// N3IWF makes it the N2 and N3 side of an N3IWF, whose ID has 16 bits. Its
 	// UEs are on non-3GPP access.
 	N3IWF bool
@@ -81,6 +83,9 @@ type GNB struct {
 	stranded  []*UE                // with something to send once the gNB is in service
 	expected  map[string]*handover // over N2, by the source's container
 	lastRANID ngap.RANUEID
+	// announcements counts the AMFs' lists of GUAMIs, and backups has the latest name for each.
+	announcements int
+	backups       map[identity.GUAMI]string
 
 	tunnels  map[identity.TEID]*resource
 	lastTEID identity.TEID
@@ -110,7 +115,7 @@ func (r *Radio) AddGNB(c GNBConfig) (*GNB, error) {
 	if err != nil {
 		return nil, fmt.Errorf("N3: %w", err)
 	}
-	g := &GNB{radio: r, n3: n3, areas: withDefaults(c.Areas), expected: map[string]*handover{}, tunnels: map[identity.TEID]*resource{}}
+	g := &GNB{radio: r, n3: n3, areas: withDefaults(c.Areas), expected: map[string]*handover{}, backups: map[identity.GUAMI]string{}, tunnels: map[identity.TEID]*resource{}}
 	for _, amf := range amfs {
 		g.addInterface(amf)
 	}

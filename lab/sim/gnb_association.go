@@ -27,13 +27,31 @@ type association struct{ sctp.Conn }
 
 // Connect opens an association with each AMF that has none, and runs NG Setup. It
 // returns the first failure, and a refusal is a *FailureError. After any failure, and
-// after Close, it may be called again.
+// after Close, it may be called again. With Reconnect, once one AMF is set up the gNB
+// keeps trying the others by itself.
 func (g *GNB) Connect(ctx context.Context) error {
 	result := errAssociated
+	var failed []*ngInterface
 	for _, n := range g.interfaces {
-		if err := n.connect(ctx); !errors.Is(err, errAssociated) && (result == nil || errors.Is(result, errAssociated)) {
+		attempt, cancel := ctx, func() {}
+		if len(g.interfaces) > 1 { // one that is silent must leave the others time
+			attempt, cancel = context.WithTimeout(ctx, redialTimeout)
+		}
+		err := n.connect(attempt)
+		if cancel(); err != nil && !errors.Is(err, errAssociated) {
+			failed = append(failed, n)
+		}
+		if !errors.Is(err, errAssociated) && (result == nil || errors.Is(result, errAssociated)) {
 			result = err
 		}
+	}
+	if len(failed) < len(g.interfaces) {
+		_ = g.radio.do(func() error { // unless the radio has closed
+			for _, n := range failed {
+				n.keepDialling()
+			}
+			return nil
+		})
 	}
 	return result
 }
@@ -138,7 +156,13 @@ func (n *ngInterface) onAssociationEnd(a *association, reason error) {
 	wasSetUp := n.amf != nil
 	n.lose(a)
 	n.radio.log(slog.LevelInfo, "association lost", "gnb", n.config.Name, "reason", reason)
-	if wasSetUp && n.config.Reconnect > 0 {
+	if wasSetUp {
+		n.keepDialling()
+	}
+}
+
+func (n *ngInterface) keepDialling() {
+	if n.config.Reconnect > 0 {
 		if n.stopRedial != nil {
 			n.stopRedial()
 		}

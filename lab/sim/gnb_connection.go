@@ -88,7 +88,7 @@ func (n *ngInterface) newConnection(u *UE, location identity.Location) *connecti
 
 // open makes a connection, which its first NAS message will announce.
 func (g *GNB) open(u *UE, cause ngap.EstablishmentCause, stmsi *identity.STMSI) *connection {
-	c := g.selectAMF(u.guti.GUAMI).newConnection(u, u.location)
+	c := g.selectAMF(u.guti.GUAMI, nil).newConnection(u, u.location)
 	c.initial = &ngap.InitialUEMessage{RAN: c.ids.RAN, EstablishmentCause: cause, STMSI: stmsi}
 	c.initial.ContextRequested = !g.config.NoContextRequest && !u.needsNoContext()
 	c.initial.LTEM = u.config.LTEM && u.rat == edrx.WBEUTRA

@@ -45,6 +45,10 @@ func (n *ngInterface) receiveCommon(m ngap.Message, stream uint16) {
 		n.overload.OverloadStart = *m
 	case *ngap.OverloadStop:
 		n.overload = overload{}
+	case *ngap.AMFConfigurationUpdate:
+		n.onAMFConfigurationUpdate(m)
+	case *ngap.AMFStatusIndication:
+		n.onAMFStatus(m)
 	case *ngap.NGReset:
 		n.onReset(m)
 	case *ngap.NGSetupResponse, *ngap.NGSetupFailure, *ngap.NGResetAcknowledge,
@@ -70,6 +74,8 @@ func (c *connection) receive(m ngap.UEAssociated) {
 	switch m := m.(type) {
 	case *ngap.DownlinkNASTransport:
 		c.onDownlinkNAS(m)
+	case *ngap.RerouteNASRequest:
+		c.onReroute(m)
 	case *ngap.ConnectionEstablishmentIndication:
 		c.onEstablishmentIndication(m)
 	case *ngap.InitialContextSetupRequest:

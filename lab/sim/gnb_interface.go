@@ -16,6 +16,8 @@ type ngInterface struct {
 
 	association *association
 	amf         *ngap.NGSetupResponse // nil until NG Setup has succeeded
+	announced   int                   // when its GUAMIs were, in the gNB's count
+	credit      int                   // towards the next UE that any AMF would do for
 	exchange    *exchange
 	overload    overload
 	stopRedial  context.CancelFunc
@@ -48,28 +50,10 @@ func (n *ngInterface) at(g *GNB) *ngInterface {
 	return nil
 }
 
-// selectAMF returns the interface for a UE's new connection: that of the AMF which its
-// 5G-GUTI names, or else of one in the same AMF Set, or else the first (TS 23.501 6.3.5).
-// It is nil if none is set up.
-func (g *GNB) selectAMF(wanted identity.GUAMI) *ngInterface {
-	for _, suits := range []func(identity.GUAMI) bool{
-		func(served identity.GUAMI) bool { return served == wanted },
-		func(served identity.GUAMI) bool { served.AMF.Pointer = wanted.AMF.Pointer; return served == wanted },
-		func(identity.GUAMI) bool { return true },
-	} {
-		for _, n := range g.interfaces {
-			if n.amf != nil && slices.ContainsFunc(n.amf.GUAMIs, suits) {
-				return n
-			}
-		}
-	}
-	return nil
-}
-
 // inService reports whether a UE can open a connection in a tracking area. Not
 // during a whole reset: on its own stream it could overtake the NG Reset.
 func (g *GNB) inService(tac identity.TAC) bool {
-	setUp := func(n *ngInterface) bool { return n.amf != nil }
+	setUp := func(n *ngInterface) bool { return n.amf != nil && len(n.amf.GUAMIs) > 0 }
 	return slices.ContainsFunc(g.interfaces, setUp) && !slices.ContainsFunc(g.interfaces, (*ngInterface).resetting) && indexOf(g.areas, tac) >= 0
 }
 

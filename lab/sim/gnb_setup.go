@@ -42,6 +42,10 @@ func (n *ngInterface) conclude(err error) {
 	n.exchange = nil
 	n.radio.timers.stop(&e.guard)
 	e.done(err)
+	n.stirStranded()
+}
+
+func (n *ngInterface) stirStranded() {
 	for _, u := range n.stranded {
 		u.stranded = false
 		u.stir()
@@ -55,6 +59,7 @@ func (n *ngInterface) setUp(done func(error)) error {
 		switch m := answer.(type) {
 		case *ngap.NGSetupResponse:
 			n.amf = m
+			n.noteGUAMIs()
 			n.conclude(nil)
 		case *ngap.NGSetupFailure:
 			n.conclude(&FailureError{m, m.Cause, m.TimeToWait})

@@ -228,7 +228,7 @@ func (p *peer) sendNAS(h nas.SecurityHeader, m nas.Message) {
 func (p *peer) acceptGNB() {
 	p.n2 = must(p.listener.Accept())
 	expect[*ngap.NGSetupRequest](p)
-	p.send(&ngap.NGSetupResponse{AMFName: "amf", GUAMIs: []identity.GUAMI{p.guami}, PLMNs: []ngap.PLMNSlices{{PLMN: plmn, Slices: embb}}})
+	p.send(&ngap.NGSetupResponse{AMFName: "amf", GUAMIs: []ngap.ServedGUAMI{{GUAMI: p.guami}}, PLMNs: []ngap.PLMNSlices{{PLMN: plmn, Slices: embb}}})
 }
 
 func (p *peer) connect() {

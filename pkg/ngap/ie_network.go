@@ -58,13 +58,6 @@ func guami(c *coder, g *identity.GUAMI) {
 	bitNumber[ie.AMFPointer](c, &g.AMF.Pointer, 6)
 }
 
-func servedGUAMI(c *coder, g *identity.GUAMI) {
-	var hasBackup bool
-	defer c.sequence(&hasBackup).end()
-	guami(c, g)
-	skip[ie.AMFName](c, hasBackup)
-}
-
 // snssai is 9.3.1.24.
 func snssai(c *coder, s *identity.SNSSAI) {
 	sst := s.SST

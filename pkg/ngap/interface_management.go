@@ -30,7 +30,7 @@ func (m *NGSetupRequest) fields() []field {
 // NGSetupResponse accepts a RAN node (9.2.6.2).
 type NGSetupResponse struct {
 	AMFName          string // 1 to 150 letters, digits, spaces and '()+,-./:=?
-	GUAMIs           []identity.GUAMI
+	GUAMIs           []ServedGUAMI
 	RelativeCapacity uint8
 	PLMNs            []PLMNSlices
 }

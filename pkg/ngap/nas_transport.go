@@ -15,6 +15,7 @@ type InitialUEMessage struct {
 	Location           identity.Location
 	EstablishmentCause EstablishmentCause
 	STMSI              *identity.STMSI // optional
+	ReroutedTo         *uint16         // optional; the AMF Set of a Reroute NAS Request
 	ContextRequested   bool
 	LTEM               bool // the UE is of category M
 	EarlyData          bool // EDT Session: the UE has no RRC connection yet, and may need none
@@ -30,6 +31,7 @@ func (m *InitialUEMessage) fields() []field {
 		mandatory(ie.ProtocolIEIDUserLocationInformation, Reject, &m.Location, userLocation),
 		mandatory(ie.ProtocolIEIDRRCEstablishmentCause, Ignore, &m.EstablishmentCause, establishmentCause),
 		optional(ie.ProtocolIEIDFiveGSTMSI, Reject, &m.STMSI, pointerTo(fiveGSTMSI)),
+		optional(ie.ProtocolIEIDAMFSetID, Ignore, &m.ReroutedTo, pointerTo(amfSetID)),
 		optional(ie.ProtocolIEIDUEContextRequest, Ignore, &m.ContextRequested, indication[ie.UEContextRequest]),
 		harmless(ie.ProtocolIEIDAllowedNSSAI),
 		harmless(ie.ProtocolIEIDCEmodeBSupportIndicator),

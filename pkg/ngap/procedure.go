@@ -70,6 +70,8 @@ var elementaryProcedures = [...]struct {
 	criticality Criticality
 	messages    messages
 }{
+	{message.ProcedureCodeAMFConfigurationUpdate, Reject, messages{&AMFConfigurationUpdate{}, &AMFConfigurationUpdateAcknowledge{}, &AMFConfigurationUpdateFailure{}}},
+	{message.ProcedureCodeAMFStatusIndication, Ignore, messages{&AMFStatusIndication{}}},
 	{message.ProcedureCodeConnectionEstablishmentIndication, Reject, messages{&ConnectionEstablishmentIndication{}}},
 	{message.ProcedureCodeDownlinkNASTransport, Ignore, messages{&DownlinkNASTransport{}}},
 	{message.ProcedureCodeDownlinkRANStatusTransfer, Ignore, messages{&DownlinkRANStatusTransfer{}}},
@@ -95,6 +97,7 @@ var elementaryProcedures = [...]struct {
 	{message.ProcedureCodePDUSessionResourceRelease, Reject, messages{&PDUSessionResourceReleaseCommand{}, &PDUSessionResourceReleaseResponse{}}},
 	{message.ProcedureCodePDUSessionResourceSetup, Reject, messages{&PDUSessionResourceSetupRequest{}, &PDUSessionResourceSetupResponse{}}},
 	{message.ProcedureCodeRANConfigurationUpdate, Reject, messages{&RANConfigurationUpdate{}, &RANConfigurationUpdateAcknowledge{}, &RANConfigurationUpdateFailure{}}},
+	{message.ProcedureCodeRerouteNASRequest, Reject, messages{&RerouteNASRequest{}}},
 	{message.ProcedureCodeRetrieveUEInformation, Reject, messages{&RetrieveUEInformation{}}},
 	{message.ProcedureCodeRRCInactiveTransitionReport, Ignore, messages{&RRCInactiveTransitionReport{}}},
 	{message.ProcedureCodeSecondaryRATDataUsageReport, Ignore, messages{&SecondaryRATDataUsageReport{}}},

@@ -157,7 +157,7 @@ func TestUnmodelledComponentsAreSkipped(t *testing.T) {
 	}}
 	wantParsed(t, rewrite(must(Marshal(restricted)), restrictions), restricted)
 	for _, m := range []Message{
-		&NGSetupResponse{AMFName: "a", GUAMIs: []identity.GUAMI{amfID, amfID}, PLMNs: tas[0].PLMNs},
+		&NGSetupResponse{AMFName: "a", GUAMIs: []ServedGUAMI{{amfID, "b"}, {amfID, "c"}}, PLMNs: tas[0].PLMNs},
 		&DownlinkNASTransport{UEIDs: ue, NAS: registrationComplete},
 	} {
 		wantParsed(t, rewrite(must(Marshal(m)), fill(&ie.AMFName{Value: "other"})), m)

@@ -53,15 +53,17 @@ type Gate struct {
 	mailboxes *mailbox.Group
 	ausf      api.Peer
 	peers     *nnrf.Directory
+	serves    func(identity.GUAMI) bool
 	admit     func(*ran.Connection, Admitted)
 	waiting   atomic.Int64
 	outcomes  *prometheus.CounterVec
 }
 
-// NewGate returns a gate that hands each admitted UE's connection to admit.
-func NewGate(in *nf.Instance, c *config.File, peers *nnrf.Directory, admit func(*ran.Connection, Admitted)) *Gate {
+// NewGate returns a gate that hands each admitted UE's connection to admit. No other
+// AMF is asked about a GUAMI that this one serves.
+func NewGate(in *nf.Instance, c *config.File, peers *nnrf.Directory, serves func(identity.GUAMI) bool, admit func(*ran.Connection, Admitted)) *Gate {
 	g := &Gate{
-		config: c, journal: in.Journal, mailboxes: in.Mailboxes, peers: peers, admit: admit,
+		config: c, journal: in.Journal, mailboxes: in.Mailboxes, peers: peers, serves: serves, admit: admit,
 		ausf: peers.Peer(nnrf.Query{Type: nnrf.AUSF, Service: nausf.UEAuthentication}),
 		outcomes: in.Metrics.NewCounterVec(prometheus.CounterOpts{
 			Name: "admissions_total", Help: "Connections of UEs without a valid security context, by outcome.",
@@ -156,11 +158,13 @@ func (c *candidate) register(m *nas.RegistrationRequest) {
 	switch guami := m.Identity.GUTI.GUAMI; {
 	case c.waiting.Load() > maxCandidates:
 		c.reject("congestion", nas.MMCongestion, "too many UEs are being authenticated")
+	case !c.serves(c.config.GUAMI()) && !c.serves(guami):
+		c.reject("congestion", nas.MMCongestion, "this AMF takes no new UEs while it does not hold its own")
 	case c.conn.BackOff != 0:
 		// With no T3346 it retries after T3511. It would replace one that is not integrity
 		// protected by 15 to 30 minutes (TS 24.501 5.5.1.2.5).
 		c.reject("congestion", nas.MMCongestion, "the AMF is overloaded")
-	case c.unverified && guami.PLMN == c.config.Network.PLMN && guami != c.config.GUAMI() && c.config.Network.Area(c.conn.Location.TAI) != nil:
+	case c.unverified && guami.PLMN == c.config.Network.PLMN && !c.serves(guami) && c.config.Network.Area(c.conn.Location.TAI) != nil:
 		c.askOldAMF()
 	default:
 		c.authenticateAfresh()

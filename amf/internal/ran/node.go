@@ -94,6 +94,9 @@ func (n *node) receive(m ngap.Message) {
 	switch m := m.(type) {
 	case *ngap.RANConfigurationUpdate:
 		n.update(m)
+	case *ngap.AMFConfigurationUpdateAcknowledge:
+	case *ngap.AMFConfigurationUpdateFailure: // its UEs then come to the wrong member, which reroutes them
+		n.refuse("update_refused", m.Cause.String(), nil)
 	case *ngap.NGReset:
 		n.reset(m)
 	case *ngap.InitialUEMessage:

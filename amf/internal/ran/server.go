@@ -53,6 +53,7 @@ type Server struct {
 	mu           sync.RWMutex
 	associations map[*node]bool
 	nodes        map[identity.RANNode]*node // those that are set up
+	guamis       []ngap.ServedGUAMI
 	serving      map[identity.TAI][]*node
 }
 
@@ -142,6 +143,9 @@ func (s *Server) describe(n *node, d *Description, answer ngap.Message) (rival *
 		if rival = s.nodes[d.ID]; rival != nil && rival.description.Address.Addr() != d.Address.Addr() {
 			return rival, false
 		}
+	}
+	if response, is := answer.(*ngap.NGSetupResponse); is {
+		s.completeSetup(response)
 	}
 	if answer != nil {
 		n.send(answer, commonStream)

@@ -41,9 +41,12 @@ func (n *node) setup(m *ngap.NGSetupRequest) {
 		n.refuseSetup(cause, why)
 		return
 	}
+	if !n.server.inService() { // it has been cut off from the store, or is getting its UEs back
+		n.server.describe(n, nil, &ngap.NGSetupFailure{Cause: ngap.CauseOMIntervention, TimeToWait: time.Second})
+		return
+	}
 	why = n.become(Description{ID: m.Node, Name: m.NodeName, Address: n.association.RemoteAddr(), TAIs: tais, rats: ratsOf(m.TAs)}, &ngap.NGSetupResponse{
-		AMFName: c.AMF.Name, GUAMIs: []identity.GUAMI{c.GUAMI()}, RelativeCapacity: c.AMF.Capacity,
-		PLMNs: []ngap.PLMNSlices{{PLMN: c.Network.PLMN, Slices: c.Network.Slices}},
+		AMFName: c.AMF.Name, PLMNs: []ngap.PLMNSlices{{PLMN: c.Network.PLMN, Slices: c.Network.Slices}},
 	})
 	if why != "" {
 		n.refuseSetup(ngap.CauseMiscUnspecified, why)

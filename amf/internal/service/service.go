@@ -47,7 +47,8 @@ func Route(services gin.IRouter, ues *ue.Registry, keeper *keep.Keeper) {
 
 	callbacks := services.Group(ue.CallbackPath+":supi", held)
 	callbacks.POST("/dereg-notify/:serial", sbi.HandleBody(func(c sbi.Call, d *nudm.Deregistration) (sbi.Response, error) {
-		registration, _ := strconv.ParseUint(c.Param("serial"), 10, 64) // zero matches no registration
+		serial, _, _ := strings.Cut(c.Param("serial"), ".")
+		registration, _ := strconv.ParseUint(serial, 10, 64) // zero matches no registration
 		r, err := on(ues, c, func(u *ue.UE, ctx context.Context) (sbi.Response, error) { return u.Withdraw(ctx, registration, d) })
 		if d.Reason == nudm.UERegistrationAreaChange && sbi.ProblemOf(err).Status == http.StatusNotFound {
 			return sbi.NoContent(), nil // the context went with the new AMF's status update

@@ -18,9 +18,13 @@ func (r *Registry) InitialMessage(conn *ran.Connection, m *ngap.InitialUEMessage
 	stranger := func() { r.gate.Enter(conn, m.NAS, header, claim, malformed) }
 
 	id := r.claimedID(claim, m.STMSI)
+	if r.isStray(id, header) {
+		r.placeStray(conn, m, claim, id, stranger)
+		return
+	}
 	u := r.findSTMSI(id)
 	if u == nil || header == nas.Plain {
-		stranger()
+		r.placeStranger(conn, m, stranger)
 		return
 	}
 	var full error

@@ -10,7 +10,7 @@ type metrics struct {
 
 	registrations, deregistrations, serviceRequests, discarded, pagings *prometheus.CounterVec
 
-	transfers, reports, pagingAttempts, unstored *prometheus.CounterVec
+	transfers, reports, pagingAttempts, unstored, strays *prometheus.CounterVec
 
 	controlPlaneData, controlPlaneDrops *prometheus.CounterVec
 
@@ -41,6 +41,7 @@ func newMetrics(f promauto.Factory) metrics {
 		discarded:       counters("nas_discarded_total", "NAS messages not acted on, by reason.", "reason"),
 		pagings:         counters("pagings_total", "Paging procedures, by outcome.", "outcome"),
 
+		strays:   counters("stray_connections_total", "Connections of UEs that this member of the AMF set did not hold, by outcome.", "outcome"),
 		unstored: counters("unstored_total", "What was refused or left undone because the store could not be written.", "what"),
 
 		transfers:     counters("transfers_total", "N1N2 message transfers, by the cause in their answer.", "cause"),

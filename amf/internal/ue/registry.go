@@ -35,6 +35,9 @@ type Registry struct {
 	serial  atomic.Uint64 // for URIs that must not be used twice
 
 	keeper *keep.Keeper
+	// announce is told of each change in the GUAMIs that are served, under the lock.
+	announce func([]identity.GUAMI)
+	strays   atomic.Int64
 	// unsettled has the registration area of each access that is paged while the RAN nodes set up again.
 	unsettled sync.Map
 
@@ -43,14 +46,14 @@ type Registry struct {
 }
 
 // NewRegistry returns a registry with no UEs.
-func NewRegistry(in *nf.Instance, c *config.File, keeper *keep.Keeper, n2 *ran.Server, peers *nnrf.Directory, client api.Peer) *Registry {
+func NewRegistry(in *nf.Instance, c *config.File, keeper *keep.Keeper, n2 *ran.Server, peers *nnrf.Directory, client api.Peer, announce func([]identity.GUAMI)) *Registry {
 	r := &Registry{
 		in: in, config: c, journal: in.Journal, metrics: newMetrics(in.Metrics), n2: n2, peers: peers, client: client,
-		keeper: keeper, shares: map[uint8]*share{},
+		keeper: keeper, announce: announce, shares: map[uint8]*share{},
 	}
 	in.Metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "ues_paged", Help: "UEs that are being paged."}, func() float64 { return float64(r.paging.Load()) })
 	r.serial.Store(uint64(random()) << 24) // nor again after a restart
-	r.gate = admission.NewGate(in, c, peers, r.admitted)
+	r.gate = admission.NewGate(in, c, peers, r.serves, r.admitted)
 	return r
 }
 
@@ -70,6 +73,13 @@ func (r *Registry) FindGUTI(guti identity.GUTI) *UE {
 func (r *Registry) inSet(guami identity.GUAMI) bool {
 	guami.AMF.Pointer = r.config.AMF.ID.Pointer
 	return guami == r.config.GUAMI()
+}
+
+// serves reports whether the UEs of a GUAMI are here.
+func (r *Registry) serves(guami identity.GUAMI) bool {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	return r.inSet(guami) && r.shares[guami.AMF.Pointer] != nil
 }
 
 func (r *Registry) findSTMSI(id identity.STMSI) *UE {

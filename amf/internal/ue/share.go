@@ -3,7 +3,6 @@ package ue
 import (
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 	"strconv"
 	"time"
@@ -126,6 +125,18 @@ func (r *Registry) list(s *share) {
 		away.kept.Box.Force(away.awaitExpiry)
 	}
 	r.shares[s.guami.AMF.Pointer] = s
+	r.announceShares()
+}
+
+// announceShares needs the lock. The AMF's own GUAMI comes first.
+func (r *Registry) announceShares() {
+	var guamis []identity.GUAMI
+	for offset := range uint8(64) {
+		if s := r.shares[(r.config.AMF.ID.Pointer+offset)%64]; s != nil {
+			guamis = append(guamis, s.guami)
+		}
+	}
+	r.announce(guamis)
 }
 
 func (u *UE) superseded() {
@@ -142,15 +153,7 @@ func (u *UE) superseded() {
 // Evict implements keep.Holder. The RAN is told to release the UEs' connections, and
 // the next holder tells the SMFs.
 func (r *Registry) Evict(kept *keep.Share) {
-	r.mu.Lock()
-	var s *share
-	maps.DeleteFunc(r.shares, func(_ uint8, listed *share) bool {
-		if listed.Share == kept {
-			s = listed
-		}
-		return listed.Share == kept
-	})
-	r.mu.Unlock()
+	s := r.unlist(kept)
 	if s == nil {
 		return
 	}
@@ -159,6 +162,20 @@ func (r *Registry) Evict(kept *keep.Share) {
 		return is && u.share == s
 	})
 	s.forget()
+}
+
+// unlist returns nil for a share that was never loaded.
+func (r *Registry) unlist(kept *keep.Share) *share {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for pointer, s := range r.shares {
+		if s.Share == kept {
+			delete(r.shares, pointer)
+			r.announceShares()
+			return s
+		}
+	}
+	return nil
 }
 
 // forget stops what runs for the UEs of a share whose events have stopped, and takes them out of the gauges.

@@ -127,6 +127,7 @@ func (u *access) resume(cause ngap.EstablishmentCause) *link {
 	}
 	onTheAir := u.onTheAir
 	u.enter(l)
+	u.reserveCounts()
 	l.paged = l.paged || onTheAir && cause == ngap.RRCMTAccess // an answer may come after the AMF has given up
 	return l
 }

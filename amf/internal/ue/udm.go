@@ -24,6 +24,12 @@ func (u *UE) callback(name string) api.URI {
 	return api.URI(u.share.root + CallbackPath + string(u.SUPI) + "/" + name)
 }
 
+// deregistrationURI names the share too. A UE that registers afresh with another member
+// of the set has a context in each, and the notice is for the earlier.
+func (u *UE) deregistrationURI(serial uint64) api.URI {
+	return u.callback(fmt.Sprintf("dereg-notify/%d.%s", serial, u.share.Name))
+}
+
 // callUDM queues a call behind the UE's earlier ones, so that a purge never
 // overtakes the registration after it.
 func callUDM[T any](u *UE, call func(context.Context) (T, error), then func(T, error)) {
@@ -37,7 +43,7 @@ func callUDM[T any](u *UE, call func(context.Context) (T, error), then func(T, e
 func (u *access) registerWithUDM(initial bool, then func(*subscription, error)) {
 	r, supi, over, serial := u.amf, u.SUPI, u.Type, u.amf.serial.Add(1)
 	registration := nudm.AMFRegistration{
-		AMF: u.share.id, DeregistrationURI: u.callback(fmt.Sprintf("dereg-notify/%d", serial)), GUAMI: u.share.guami,
+		AMF: u.share.id, DeregistrationURI: u.deregistrationURI(serial), GUAMI: u.share.guami,
 		RAT: u.RAT, PEI: u.PEI, Initial: initial && u.isCellular(),
 		NoEvents: !slices.ContainsFunc(u.Events, func(s *eventSubscription) bool { return s.NFType == string(nnrf.UDM) }),
 	}

@@ -99,6 +99,8 @@ type AMFInfo struct {
 	Region string           `json:"amfRegionId"`
 	GUAMIs []identity.GUAMI `json:"guamiList"`
 	TAIs   []identity.TAI   `json:"taiList,omitempty"`
+	// BackupFor lists the GUAMIs that the AMF serves if their own AMF fails.
+	BackupFor []identity.GUAMI `json:"backupInfoAmfFailure,omitempty"`
 }
 
 // SMFInfo is an SmfInfo.

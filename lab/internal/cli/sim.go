@@ -90,7 +90,7 @@ Where the kernel has no SCTP, it takes root or CAP_NET_RAW.
 	}
 	set := cmd.Flags()
 	set.SortFlags = false
-	set.StringVar(&f.amf, "amf", "127.0.0.5:38412", "the AMF's N2 `ADDRESS`, with or without a port")
+	set.StringVar(&f.amf, "amf", "127.0.0.5:38412", "the AMF's N2 `ADDRESS`, with or without a port; for an AMF set, each member's, with commas between")
 	set.StringVar(&f.address, "address", "", "the gNB's own `ADDRESS` on N2 and N3 (default: the one that reaches the AMF)")
 	set.Uint32Var(&f.id, "gnb-id", 1, "the gNB's `ID`, which no other gNB of the AMF may have")
 	set.StringVar(&f.plmn, "plmn", "999/70", "the network, as `MCC/MNC`")
@@ -140,8 +140,7 @@ func (f *faults) require(holds bool, flag, format string, args ...any) {
 func (f simFlags) gnb() (c sim.GNBConfig, err error) {
 	var bad faults
 	c = sim.GNBConfig{ID: f.id, Inactivity: f.inactivity, Reconnect: time.Second, Areas: []sim.TrackingArea{{TAC: identity.TAC(f.tac)}}}
-	c.AMF, err = shell.ParseAMF(f.amf)
-	bad.add("amf", err)
+	bad.add("amf", shell.SetAMFs(&c, f.amf))
 	if f.address != "" {
 		c.Address, err = netip.ParseAddr(f.address)
 		bad.require(err == nil && !c.Address.IsUnspecified(), "address", "cannot use %q: write an IP address that the UPF can reach", f.address)

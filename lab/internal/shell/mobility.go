@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/reveille5g/reveille/lab/sim"
 	"github.com/reveille5g/reveille/pkg/identity"
@@ -19,8 +21,24 @@ type cell struct {
 	tac identity.TAC
 }
 
-// ParseAMF reads an N2 address, with or without its port.
-func ParseAMF(text string) (netip.AddrPort, error) {
+// SetAMFs gives a gNB the AMFs in a list of N2 addresses with commas between them.
+func SetAMFs(c *sim.GNBConfig, list string) error {
+	var amfs []netip.AddrPort
+	for text := range strings.SplitSeq(list, ",") {
+		amf, err := parseAMF(text)
+		if err != nil {
+			return err
+		} else if slices.Contains(amfs, amf) {
+			return fmt.Errorf("%s is given twice: name each AMF once", amf)
+		}
+		amfs = append(amfs, amf)
+	}
+	c.AMF, c.OtherAMFs, c.Balance = amfs[0], amfs[1:], true
+	return nil
+}
+
+// parseAMF reads an N2 address, with or without its port.
+func parseAMF(text string) (netip.AddrPort, error) {
 	const ngapPort = 38412
 	if address, err := netip.ParseAddr(text); err == nil {
 		return netip.AddrPortFrom(address, ngapPort), nil
@@ -45,7 +63,7 @@ func (s *shell) another(args []string) (c sim.GNBConfig, err error) {
 			return err == nil && tac > 0
 		},
 		"amf": func(value string) bool {
-			c.AMF, err = ParseAMF(value)
+			err = SetAMFs(&c, value)
 			return err == nil
 		},
 		"address": func(value string) bool {

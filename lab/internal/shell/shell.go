@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/netip"
 	"slices"
 	"strings"
 	"sync"
@@ -89,9 +90,13 @@ func drive(ctx context.Context, c Config, out io.Writer, driver func(context.Con
 func (s *shell) connect(ctx context.Context, name string, g *sim.GNB, c sim.GNBConfig) error {
 	ctx, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
-	s.event(name, "connecting from %s to %s", c.Address, c.AMF)
+	for _, amf := range append([]netip.AddrPort{c.AMF}, c.OtherAMFs...) {
+		s.event(name, "connecting from %s to %s", c.Address, amf)
+	}
 	err := g.Connect(ctx)
-	if _, refused := errors.AsType[*sim.FailureError](err); refused {
+	if _, refused := errors.AsType[*sim.FailureError](err); err != nil && g.State().Connected {
+		s.event(name, "keeps trying an AMF: %v", err)
+	} else if refused {
 		return fmt.Errorf("%w: check --plmn, --tac and --slice against the core's", err)
 	} else if err != nil {
 		return err
@@ -101,14 +106,20 @@ func (s *shell) connect(ctx context.Context, name string, g *sim.GNB, c sim.GNBC
 }
 
 func (s *shell) watchNode(ctx context.Context, name string, g *sim.GNB) {
-	connected := true
+	amfs := g.State().AMFs
 	_, _ = g.Wait(ctx, func(now sim.GNBState) bool { // until ctx ends
-		if now.Connected && !connected {
-			s.event(name, "set up with AMF %q", now.AMF.AMFName)
-		} else if connected && !now.Connected && ctx.Err() == nil {
+		switch {
+		case now.AMFs == amfs || ctx.Err() != nil:
+		case now.AMFs == 0:
 			s.event(name, "lost the AMF, and keeps trying")
+		case now.AMFs < amfs:
+			s.event(name, "lost an AMF, and goes on with %d", now.AMFs)
+		case amfs == 0:
+			s.event(name, "set up with AMF %q", now.AMF.AMFName)
+		default:
+			s.event(name, "set up with %d AMFs", now.AMFs)
 		}
-		connected = now.Connected
+		amfs = now.AMFs
 		return false
 	})
 }

@@ -1,6 +1,7 @@
 package shell
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -35,7 +36,7 @@ type fleet struct {
 // Stay keeps every UE registered with a session until ctx ends, and outlasts any
 // absence of the core. If health is valid, /readyz there says whether all are.
 func Stay(ctx context.Context, c Config, health netip.AddrPort, out io.Writer) error {
-	c.GNB.Reconnect = 0 // the fleet must know of each new association
+	c.GNB.Reconnect = cmp.Or(c.GNB.Reconnect, firstPause)
 	return drive(ctx, c, out, func(ctx context.Context, s *shell) error {
 		f := &fleet{shell: s}
 		s.watchers.Go(func() { f.run(ctx, c.GNB) })
@@ -59,28 +60,24 @@ func Stay(ctx context.Context, c Config, health netip.AddrPort, out io.Writer) e
 }
 
 func (f *fleet) readiness(c *gin.Context) {
-	if ready := int(f.ready.Load()); ready < len(f.ues) {
+	if !f.cells[0].State().Connected {
+		c.String(http.StatusServiceUnavailable, "the gNB has no AMF\n")
+	} else if ready := int(f.ready.Load()); ready < len(f.ues) {
 		c.String(http.StatusServiceUnavailable, "%d of %d UEs are registered with a session\n", ready, len(f.ues))
 	} else {
 		c.String(http.StatusOK, "ready\n")
 	}
 }
 
-// run registers the UEs anew on each association, since the AMF may have
-// restarted, and an idle UE would not find out until T3512 expired.
+// run leaves the UEs alone when an AMF is lost, as a gNB would: it is for the core to remember them.
 func (f *fleet) run(ctx context.Context, c sim.GNBConfig) {
-	for f.persist(ctx, "gNB", func(ctx context.Context) error { return f.connect(ctx, "gNB", f.cells[0].GNB, c) }) {
-		associated, lost := context.WithCancel(ctx)
+	if f.persist(ctx, "gNB", func(ctx context.Context) error { return f.connect(ctx, "gNB", f.cells[0].GNB, c) }) {
 		var keepers sync.WaitGroup
+		defer keepers.Wait()
 		for _, u := range f.ues {
-			keepers.Go(func() { f.keep(associated, u) })
+			keepers.Go(func() { f.keep(ctx, u) })
 		}
-		_, err := f.cells[0].Wait(ctx, func(s sim.GNBState) bool { return !s.Connected })
-		lost()
-		keepers.Wait()
-		if err == nil {
-			f.event("gNB", "lost the AMF, and keeps trying")
-		}
+		f.watchNode(ctx, "gNB", f.cells[0].GNB)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -59,6 +60,9 @@ func TestAUEThatStaysCanBeWokenWhateverRestarts(t *testing.T) {
 		wake("start")
 		restart(journal.AMF)
 		wake("AMF")
+		if entries, _ := core.NewOperator(&file, host.Net).Journal(ctx, core.LabSUPI); slices.ContainsFunc(entries, func(e journal.Entry) bool { return e.What == "Registration Request" }) {
+			t.Error("the UE has registered again with an AMF that remembers it")
+		}
 		restart(journal.UPF)
 		wake("UPF")
 		_, err := core.NewOperator(&file, host.Net).Do(ctx, journal.AMF, http.MethodPost, "/admin/ues/"+core.LabSUPI+"/deregister", "")

@@ -18,7 +18,7 @@ func (s *shell) addN3IWF(ctx context.Context, args []string) error {
 		return errors.New("there is one already")
 	}
 	c = sim.GNBConfig{
-		N3IWF: true, PLMN: c.PLMN, Address: c.Address, AMF: c.AMF, Reconnect: c.Reconnect,
+		N3IWF: true, PLMN: c.PLMN, Address: c.Address, AMF: c.AMF, OtherAMFs: c.OtherAMFs, Reconnect: c.Reconnect,
 		Areas: []sim.TrackingArea{{TAC: c.Areas[0].TAC, Slices: c.Areas[0].Slices}},
 	}
 	if s.n3iwf, err = s.addNode(ctx, "N3IWF", c); err != nil {
