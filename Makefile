@@ -9,7 +9,7 @@ BIN = bin
 
 export CGO_ENABLED := 0
 
-.PHONY: build demo lab lab-stop lab-down lab-logs image install uninstall dist test simulate lint interop clean
+.PHONY: build demo lab lab-stop lab-down lab-logs image install uninstall dist test simulate chaos fuzz lint interop clean
 
 # Go knows what is out of date, and links only that.
 build:
@@ -62,6 +62,18 @@ FIRST = 1
 SEEDS = 10000
 simulate:
 	$(GO) test -count=1 -timeout=0 ./test/simulation -first=$(FIRST) -seeds=$(SEEDS)
+
+# These need root, nft and PostgreSQL. `make test` runs a small chaos. See docs/reliability.md and docs/scaling.md.
+UES = 1000
+FAULTS = 200
+REAL = REVEILLE_TEST_BINARIES='$(abspath $(BIN))' CI=true $(GO) test -count=1 -timeout=0 -v ./test/chaos
+chaos: build
+	$(REAL) -ues=$(UES) -faults=$(FAULTS) $(TEST_FLAGS)
+
+# Each target in turn. FUZZ chooses some, by folder or name.
+FUZZTIME = 30s
+fuzz:
+	GO='$(GO)' test/fuzz/run '$(FUZZTIME)' '$(FUZZ)'
 
 lint:
 	@unformatted=$$("$$($(GO) env GOROOT)/bin/gofmt" -l .) || exit; \

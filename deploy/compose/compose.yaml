@@ -13,6 +13,7 @@ x-reveille: &reveille
   image: ${LAB_IMAGE:-reveille:lab}
   environment:
     REVEILLE_TOKEN: ${REVEILLE_TOKEN:-}
+    PGPASSWORD: ${REVEILLE_TOKEN:-} # for compose.sets.yaml
     # Docker gives capabilities only to root. So a service that needs one starts as root,
     # and at once becomes this user, with that one alone.
     REVEILLE_USER: "65532"
@@ -47,18 +48,22 @@ services:
   amf:
     <<: *reveille
     container_name: ${LAB_NAME:-reveille}-amf
-    command: amf --config /etc/reveille.yaml
+    command: amf --config /etc/reveille.yaml --data /data
     healthcheck: {<<: *health, test: [CMD, amf, --config, /etc/reveille.yaml, --health]}
     networks: {core: {ipv4_address: "${LAB_NET:-10.70.0}.5"}}
+    volumes: [*configuration, "amf:/data"]
+    tmpfs: [/tmp]
     user: "0"
     cap_add: [NET_RAW, SETUID, SETGID] # NET_RAW is for SCTP where the kernel has none
 
   smf:
     <<: *reveille
     container_name: ${LAB_NAME:-reveille}-smf
-    command: smf --config /etc/reveille.yaml
+    command: smf --config /etc/reveille.yaml --data /data
     healthcheck: {<<: *health, test: [CMD, smf, --config, /etc/reveille.yaml, --health]}
     networks: {core: {ipv4_address: "${LAB_NET:-10.70.0}.4"}}
+    volumes: [*configuration, "smf:/data"]
+    tmpfs: [/tmp]
 
   upf:
     <<: *reveille
@@ -103,7 +108,7 @@ services:
     <<: *reveille
     container_name: ${LAB_NAME:-reveille}-sim
     command: >-
-      reveille sim --stay --health 127.0.0.1:9090 --amf ${RAN_N2:-10.70.0.5} --gnb-id 100 --inactivity 5s --timeout 10s
+      reveille sim --stay --health 127.0.0.1:9090 --amf ${SIM_AMFS:-10.70.0.5} --gnb-id 100 --inactivity 5s --timeout 10s
       --supi 999700000000101 --ues 5 --sms --edrx 20.48s --edrx-ues 4 --active-time 10s --mico-ues 5
     healthcheck: {<<: *health, test: [CMD, reveille, probe, "http://127.0.0.1:9090/readyz"]}
     networks: {core: {ipv4_address: "${LAB_NET:-10.70.0}.30"}}
@@ -156,4 +161,4 @@ networks:
           gateway: ${LAB_NET:-10.70.0}.1
           ip_range: ${LAB_NET:-10.70.0}.128/25 # for containers that join it
 
-volumes: {udm: {}, smsf: {}, nef: {}, prometheus: {}, grafana: {}}
+volumes: {udm: {}, amf: {}, smf: {}, smsf: {}, nef: {}, prometheus: {}, grafana: {}}

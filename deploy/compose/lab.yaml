@@ -24,7 +24,7 @@ upf:
   address: 10.70.0.7
   n3: 10.70.0.7 # RAN_N3
   nat: true
-  off_limits: [10.70.0.20/32, 10.70.0.40/31] # the console, Prometheus and Grafana
+  off_limits: [10.70.0.20/32, 10.70.0.40/31, 10.70.0.50/32] # the console, Prometheus, Grafana and PostgreSQL
 
 udm:
   address: 10.70.0.12

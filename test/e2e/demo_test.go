@@ -123,6 +123,7 @@ func evidence(demo string) []string {
 			"ngap.globalN3IWF_ID_element", `http2.headers.path contains "/amf-non-3gpp-access"`,
 		},
 		"suspend":  {"ngap.UEContextSuspendResponse_element", "ngap.UEContextResumeResponse_element", "ngap.PathSwitchRequest_element && ngap.RRCEstablishmentCause"},
+		"restart":  {"ngap.Paging_element", "pfcp.msg_type == 50 && pfcp.sereq_flags.flags.resti == 1", "nas_5gs.mm.message_type == 0x4e"},
 		"inactive": {"ngap.CoreNetworkAssistanceInformationForInactive_element", "gtp.ext_hdr.pdu_ses_cont.ppi == 3", "ngap.PathSwitchRequestAcknowledge_element"},
 	}[demo]
 }

@@ -20,6 +20,7 @@ import (
 
 	"github.com/reveille5g/reveille/internal/core"
 	"github.com/reveille5g/reveille/internal/need"
+	"github.com/reveille5g/reveille/internal/store/postgres/pgtest"
 	"github.com/reveille5g/reveille/test/e2e/rig"
 )
 
@@ -244,10 +245,45 @@ func TestComposeLab(t *testing.T) {
 		sim := follow(t)
 		rig.Run(t, "docker", "restart", l.name+"-amf")
 		sim.Await("lost the AMF")
-		sim.Await("103 established session")
-		sim.Await("103 idle")
 		wake(t, sim, "103")
 	})
+
+	t.Run("with sets, they outlast the first AMF, SMF and UDM for good", func(t *testing.T) {
+		succeeds(t, l.make(t, "lab-stop"))
+		succeeds(t, l.make(t, "lab", "SETS=1", "LAB_OVERRIDE="+l.hostPostgres(t)), "The lab is up")
+		sim := follow(t)
+		for _, ue := range []string{"101", "102", "103"} {
+			wake(t, sim, ue)
+		}
+		rig.Run(t, "docker", "kill", l.name+"-amf", l.name+"-smf", l.name+"-udm")
+		for _, ue := range []string{"101", "102", "103"} {
+			rig.Eventually(t, func() error { return l.reveille(t, "ue", "ping", "999700000000"+ue).Run() })
+		}
+		succeeds(t, l.reveille(t, "subscriber", "list"), "999700000000101")
+	})
+}
+
+// hostPostgres returns a Compose file that runs this host's PostgreSQL in the place of the image.
+func (l *composeLab) hostPostgres(t *testing.T) string {
+	programs := pgtest.Programs(t)
+	return rig.File(t, "postgres.yaml", fmt.Sprintf(`
+services:
+  postgres:
+    image: %s:lab
+    user: "65534"
+    environment: {PATH: "%s:/usr/bin", PGDATA: /tmp/data}
+    volumes: ["/usr:/usr:ro", "/usr/bin:/bin:ro", "/usr/lib:/lib:ro", "/usr/lib64:/lib64:ro", "/etc/passwd:/etc/passwd:ro"]
+    tmpfs: [/tmp, "/var/run/postgresql:mode=1777"]
+    stop_signal: SIGQUIT
+    entrypoint:
+      - /bin/bash
+      - -ec
+      - |
+        initdb -U reveille --auth=scram-sha-256 --pwfile=<(echo "$$POSTGRES_PASSWORD") --no-sync --no-locale -E UTF8
+        echo 'CREATE DATABASE reveille' | postgres --single postgres
+        echo 'host all all all scram-sha-256' >>$$PGDATA/pg_hba.conf
+        exec postgres -h '*'
+`, l.name, programs))
 }
 
 func TestTheLabRefusesBadVariables(t *testing.T) {

@@ -33,6 +33,7 @@ func Stories() []stage.Story {
 		wifi(),
 		suspend(),
 		inactive(),
+		restart(),
 	}
 }
 

@@ -89,12 +89,12 @@ func (sc *script) keep(ctx context.Context, o *core.Operator, of journal.Party) 
 	return err
 }
 
-// ladder orders all the entries. With full, it has those that a recap stands for.
+// ladder orders all the entries. With full, it has those that a recap stands for, and the NRF's.
 func (sc *script) ladder(full bool) ladder.Ladder {
 	sc.startClock(sc.began)
 	entries := slices.DeleteFunc(sc.entries, func(e journal.Entry) bool {
 		recapped := slices.ContainsFunc(sc.recaps, func(r span) bool { return !e.Time.Before(r.from) && e.Time.Before(r.to) })
-		return e.NF != "" && (e.Time.Before(sc.began) || recapped && !full)
+		return e.NF != "" && (e.Time.Before(sc.began) || (recapped || e.NF == journal.NRF) && !full)
 	})
 	slices.SortStableFunc(entries, func(a, b journal.Entry) int { return a.Time.Compare(b.Time) })
 	return ladder.Ladder{Entries: entries, Zero: sc.zero}
