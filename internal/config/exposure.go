@@ -37,6 +37,8 @@ func (f *File) Exposures(kind string) (found []Exposure) {
 	switch n2 := f.AMF.N2; kind {
 	case "amf":
 		add(!n2.Address.IsLoopback() && len(n2.Allow) == 0, "list the gNBs in amf.n2.allow", "N2 at %s is open to any host", n2.AddrPort())
+	case "upf":
+		add(!f.UPF.Address.IsLoopback() && len(f.UPF.PFCP.Allow) == 0, "list the SMFs in upf.pfcp.allow", "N4 at %s is open to any host", f.UPF.Address)
 	}
 	return found
 }

@@ -49,9 +49,11 @@ func TestExposures(t *testing.T) {
 		"":           "",
 		amf:          "run `reveille certs`, and set security.folder",
 		amf + secure: "",
-		amf + "security: {folder: c, oauth2: false}":        "set security.oauth2 to true, which takes an NRF",
-		"amf: {n2: {address: 0.0.0.0}}":                     "list the gNBs in amf.n2.allow",
-		"amf: {n2: {address: 0.0.0.0, allow: [192.0.2.1]}}": "",
+		amf + "security: {folder: c, oauth2: false}":            "set security.oauth2 to true, which takes an NRF",
+		"upf: {address: 192.0.2.7}":                             "list the SMFs in upf.pfcp.allow",
+		"upf: {address: 192.0.2.7, pfcp: {allow: [127.0.0.4]}}": "",
+		"amf: {n2: {address: 0.0.0.0}}":                         "list the gNBs in amf.n2.allow",
+		"amf: {n2: {address: 0.0.0.0, allow: [192.0.2.1]}}":     "",
 	} {
 		var got []string
 		for _, kind := range []string{"amf", "smf", "upf"} {

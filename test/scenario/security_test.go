@@ -376,6 +376,7 @@ func TestIdleUEsAreReachedAfterTLSIsTurnedOnAndOff(t *testing.T) {
 		w.must(secure.UseCertificates(folder))
 		for _, next := range []config.File{secure, plain} {
 			sender, phone := w.idlePhone(sim.UEConfig{}, ""), w.idlePhone(sim.UEConfig{}, "")
+			u, s := w.sleeping()
 			w.pass(2 * keep.Delay)
 			var all []journal.Party
 			for _, f := range core.Functions(&w.config) {
@@ -387,7 +388,9 @@ func TestIdleUEsAreReachedAfterTLSIsTurnedOnAndOff(t *testing.T) {
 			w.crash(time.Second, all...)
 			w.must(w.gnb().Connect(w.ctx))
 
-			sender.text(sim.SMS{To: phoneNumber(w.ues), Text: "still there"})
+			w.pass(time.Minute) // for the UPF to have its sessions again
+			u.wantReachable(s)
+			sender.text(sim.SMS{To: phoneNumber(w.ues - 1), Text: "still there"})
 			phone.wantTexts(time.Minute, "still there")
 			equal(w, "registrations", phone.State().Registrations, 1)
 
@@ -399,6 +402,19 @@ func TestIdleUEsAreReachedAfterTLSIsTurnedOnAndOff(t *testing.T) {
 				w.wantNothingInClear(since)
 			}
 		}
+	})
+}
+
+func TestSMFSetTakesOverAndGivesBackWithTLS(t *testing.T) {
+	secured(t, threeSMFs, "", func(w *world) {
+		all := w.sleepersAtEachSMF()
+		w.core.Kill(smfB)
+		w.awaitTakeover()
+		wakeAll(all)
+		w.core.Start(smfB)
+		w.awaitTakeover()
+		wakeAll(all)
+		w.wantTotal(journal.SMF, "sbi_denied_total", 0)
 	})
 }
 
