@@ -425,6 +425,25 @@ func TestReleaseIsRepeatedUntilTheSMFHasIt(t *testing.T) {
 	})
 }
 
+func TestPeersThatWereAwayAreToldWhenTheyAreBack(t *testing.T) {
+	run(t, "", func(w *world) {
+		u := w.newPhone(sim.UEConfig{}, "").register()
+		a := u.watch(nil, namf.Event{Type: namf.LossOfConnectivity})
+		w.net.SetFault(func(p memnet.Packet) memnet.Fate {
+			return memnet.Fate{Drop: p.Protocol == memnet.TCP && p.From.Addr() == w.config.AMF.Address && p.From.Port() != 9090}
+		})
+		w.must(u.Deregister(w.ctx))
+		w.pass(2 * time.Minute)
+		a.want()
+		w.net.SetFault(nil)
+		w.pass(20 * time.Second)
+		a.want("DEREGISTERED")
+		u.wantSMSF(false)
+		equal(w, "purges", len(w.exchanges(http.MethodPatch, "/registrations/amf-3gpp-access")), 1)
+		w.wantEmpty()
+	})
+}
+
 func TestNewSubscriptionDataIsStillToldAfterACrash(t *testing.T) {
 	run(t, "network: {slices: [{sst: 1}, {sst: 2}]}", func(w *world) {
 		const both = "slices: [{sst: 1}, {sst: 2}]"
@@ -504,7 +523,8 @@ func TestAFullDiskRefusesWhatCouldBeForgotten(t *testing.T) {
 		}
 		_, err = u.EstablishSession(w.ctx, sim.SessionRequest{})
 		equal(w, "cause for a new session", w.rejection(err).MMCause, nas.MMPayloadNotForwarded)
-		equal(w, "cause for an update", w.rejection(u.UpdateRegistration(w.ctx, nas.MobilityRegistration)).MMCause, nas.MMCongestion)
+		reject := w.rejection(u.UpdateRegistration(w.ctx, nas.MobilityRegistration))
+		equal(w, "cause for an update, with a short back-off", []any{reject.MMCause, reject.BackOff > 0 && reject.BackOff <= 10*time.Second}, []any{nas.MMCongestion, true})
 		equal(w, "5G-GUTI", u.State().GUTI, guti)
 		w.wantSessions(2)
 		for name, want := range map[string]float64{"ues_registered": 2, "pending_requests": 0, "event_subscriptions": 0} {

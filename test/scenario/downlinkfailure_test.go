@@ -189,7 +189,7 @@ func TestLostNotificationsDoNotLeaveAUEUnreachable(t *testing.T) {
 		u.forget()
 		w.impair(w.config.AMF.Address, w.config.SMF.Address, reset, always)
 		u.showUp()
-		w.pass(time.Minute)
+		w.pass(11 * time.Minute) // for longer than the AMF repeats a report
 		w.net.SetFault(nil)
 		w.pass(10 * time.Minute)
 		u.wantReachable(s)

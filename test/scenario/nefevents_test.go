@@ -57,6 +57,7 @@ func TestApplicationLearnsThatItsLastReportWasMissed(t *testing.T) {
 			s := monitorMeter(af, 201, reports, `"UE_REACHABILITY", "reachabilityType": "DATA"`).Location
 			w.must(w.core.Stop(journal.NEF))
 			wake()
+			w.pass(6 * time.Minute) // until the AMF has given the report up
 			w.core.Start(journal.NEF)
 			w.awaitReady()
 			w.pass(5 * time.Minute)

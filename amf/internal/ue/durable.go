@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/mailbox"
@@ -86,6 +87,19 @@ func (u *UE) askDurably(ctx context.Context, what string, event func() (r sbi.Re
 	})
 }
 
+// A peer that is away, as for a restart, is told again after each pause, for so long.
+const insistPause, insistFor = 5 * time.Second, 10 * time.Minute
+
+// insist repeats a call that may yet succeed, unless it has become obsolete. That may be nil.
+func insist(ctx context.Context, obsolete func() bool, call func() error) error {
+	for until := time.Now().Add(insistFor); ; {
+		err := call()
+		if err == nil || !api.MayPass(err) || time.Now().After(until) || obsolete != nil && obsolete() || !api.Pause(ctx, insistPause) {
+			return err
+		}
+	}
+}
+
 // notice is a notification that its consumer has yet to answer. It is stored with the
 // UE, because what it tells of no longer is.
 type notice struct {
@@ -104,7 +118,7 @@ func (u *UE) sendNotice(n *notice, line *mailbox.Line, then func(error)) {
 	client := u.amf.client
 	u.notices = append(u.notices, n)
 	mailbox.Send(u.box, line, func(ctx context.Context) (api.None, error) {
-		return api.None{}, api.Notify(ctx, client, n.to, n.body)
+		return api.None{}, insist(ctx, nil, func() error { return api.Notify(ctx, client, n.to, n.body) })
 	}, func(_ api.None, err error) {
 		u.notices = slices.DeleteFunc(u.notices, func(other *notice) bool { return other == n })
 		then(err)

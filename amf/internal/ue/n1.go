@@ -101,7 +101,7 @@ func (u *access) notifyN1(m *nas.ULNASTransport) {
 	client := u.amf.client
 	u.amf.journal.Sent(u.SUPI, journal.AF, "5.2.2.2.4", "Namf_Communication_N1MessageNotify", string(target.Class))
 	mailbox.Send(u.box, &u.consumers, func(ctx context.Context) (api.None, error) {
-		return api.Call(ctx, client, http.MethodPost, string(target.Callback), n)
+		return api.NotifyOnce(ctx, client, target.Callback, n)
 	}, func(_ api.None, err error) {
 		if err != nil && u.reachability() == policy.Connected {
 			u.sendBack(m, nas.MMPayloadNotForwarded, err.Error())

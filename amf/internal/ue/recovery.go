@@ -108,7 +108,7 @@ func (u *UE) catchUp(s *storedUE) {
 // finishCalls makes again the calls that had no answer.
 func (u *UE) finishCalls(f *unfinished) {
 	for _, n := range f.Notices {
-		line := &u.consumers
+		line := new(mailbox.Line)
 		if s := u.eventSubscription(n.Subscription); s != nil {
 			line = &s.line
 		}

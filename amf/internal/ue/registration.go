@@ -3,6 +3,7 @@ package ue
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/reveille5g/reveille/amf/internal/admission"
 	"github.com/reveille5g/reveille/amf/internal/policy"
@@ -163,7 +164,9 @@ func (u *access) storeRegistration(m *nas.RegistrationRequest, a *answer, accept
 			u.deliverPending()
 		default:
 			u.amf.metrics.unstored.WithLabelValues("registration").Inc()
-			u.refuseRegistration(&nas.RegistrationReject{Cause: nas.MMCongestion}, fmt.Sprintf("the AMF cannot write its store: %v", err))
+			// Without T3346, five rejects would have the UE wait for T3502 (TS 24.501 5.5.1.3.7).
+			backOff := time.Duration(1+random()%5) * 2 * time.Second
+			u.refuseRegistration(&nas.RegistrationReject{Cause: nas.MMCongestion, T3346: &backOff}, fmt.Sprintf("the AMF cannot write its store: %v", err))
 			if !was || u.TMSI == 0 || m.Type == nas.InitialRegistration {
 				u.deregister(byNetwork, "its registration was rejected")
 			}

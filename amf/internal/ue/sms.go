@@ -154,8 +154,13 @@ func (u *UE) deactivateSMS() {
 	}
 	smsf, supi := api.Persistent(u.amf.smsf()), u.SUPI
 	u.amf.journal.Sent(supi, journal.SMSF, "4.13.3.2", "Nsmsf_SMService_Deactivate", "")
-	asked := time.Now()
-	callSMSF(u, func(ctx context.Context) (api.None, error) { return nsmsf.Deactivate(ctx, smsf, supi) }, func(api.None, error) {
+	asked, turn := time.Now(), u.smsfCalls.Load()+1
+	callSMSF(u, func(ctx context.Context) (api.None, error) {
+		return api.None{}, insist(ctx, func() bool { return u.smsfCalls.Load() != turn }, func() error {
+			_, err := nsmsf.Deactivate(ctx, smsf, supi)
+			return err
+		})
+	}, func(api.None, error) {
 		u.SMS.Doubtful = u.SMS.Doubtful || time.Since(asked) > activationPatience
 	})
 }
@@ -170,6 +175,7 @@ func (r *Registry) smsf() api.Peer { return r.peer(nnrf.SMSF, nsmsf.SMService) }
 
 // callSMSF queues a call behind the UE's earlier ones.
 func callSMSF[T any](u *UE, call func(context.Context) (T, error), then func(T, error)) {
+	u.smsfCalls.Add(1)
 	mailbox.Send(u.box, &u.smsf, call, func(v T, err error) {
 		then(v, err)
 		u.box.Force(u.retire)

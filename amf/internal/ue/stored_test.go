@@ -126,7 +126,7 @@ func TestTheGoldenRecordHasEveryField(t *testing.T) {
 // transient is what a UE need not have after a restart.
 var transient = strings.Fields(`
 	UE.amf UE.share UE.kept UE.box UE.backlog UE.retired UE.gone UE.spokeOver UE.formerTMSI UE.former UE.unstoredTMSI
-	UE.smsRetry UE.udm UE.smsf UE.consumers UE.smf offer.awaited
+	UE.smsRetry UE.smsfCalls UE.udm UE.smsf UE.consumers UE.smf offer.awaited
 	access.link access.suspended access.idle access.sleep access.paging access.tryOldTMSI access.onTheAir access.followed
 	counts.raising SecurityContext.Side DeregistrationRequestToUE.T3346 change.held change.sent change.request
 	request.need request.refusedOn request.returnedOn request.dormant setup.validIn setup.fail

@@ -139,13 +139,15 @@ func (u *UE) part(p *parting) {
 	r, supi, guami := u.amf, u.SUPI, u.share.guami
 	u.partings = append(u.partings, p)
 	callUDM(u, func(ctx context.Context) (api.None, error) {
-		if p.uri != "" {
-			_, _ = nudm.Unsubscribe(ctx, r.peer(nnrf.UDM, nudm.SDM), p.uri) // the purge ends it too
-		}
-		if p.farewell == noPurge {
-			return api.None{}, nil
-		}
-		return nudm.PurgeAMF(ctx, api.Persistent(r.peer(nnrf.UDM, nudm.UECM)), supi, p.over, guami)
+		return api.None{}, insist(ctx, nil, func() (err error) {
+			if p.uri != "" {
+				_, err = nudm.Unsubscribe(ctx, r.peer(nnrf.UDM, nudm.SDM), p.uri) // the purge ends it too
+			}
+			if p.farewell == purge {
+				_, err = nudm.PurgeAMF(ctx, r.peer(nnrf.UDM, nudm.UECM), supi, p.over, guami)
+			}
+			return err
+		})
 	}, func(api.None, error) { u.partings = u.partings[1:] }) // a stale registration only draws a 404 from this AMF
 }
 

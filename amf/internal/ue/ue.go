@@ -71,6 +71,8 @@ type UE struct {
 	smsRetry mailbox.Timer
 	// smsOwed says that the last activation failed. The calls on the SMSF's line read it.
 	smsOwed atomic.Bool
+	// smsfCalls counts those calls, so that a deactivation stops insisting once another waits.
+	smsfCalls atomic.Uint32
 
 	udm, smsf mailbox.Line
 	consumers mailbox.Line                            // of N1 messages
