@@ -127,3 +127,21 @@ func TestStoreOfFormat1(t *testing.T) {
 		}
 	})
 }
+
+func TestMissedReachabilityReportIsAskedForAgain(t *testing.T) {
+	for _, prompt := range []func(*lab){
+		func(l *lab) { time.Sleep(2 * time.Minute); l.watch("second", indirect, once) },
+		func(l *lab) { l.restart(file(subscriber(1, number))); time.Sleep(11 * time.Minute) },
+	} {
+		runRegistered(t, func(l *lab, a *standIn) {
+			l.watch("app", indirect, once)
+			a.locked(func() { clear(a.held) }) // it has reported to nobody
+			prompt(l)
+			a.expect(urrp)
+			a.reachable()
+			if heard := l.heard("app"); len(heard) != 1 {
+				l.Errorf("the consumer got %q", heard)
+			}
+		})
+	}
+}

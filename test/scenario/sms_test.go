@@ -340,7 +340,14 @@ func TestRetriesLeaveNoGapOnTheWaitingList(t *testing.T) {
 		a.text(sim.SMS{To: phoneNumber(2), Text: "as it wakes"})
 		b.wantTexts(2*time.Hour - time.Minute)
 		equal(w, "entries made", len(w.exchanges(http.MethodPost, "/ee-subscriptions")), 4)
-		equal(w, "subscriptions at the AMF given up", len(w.exchanges(http.MethodDelete, "/namf-evts/")), 0)
+		held := 0
+		for _, e := range w.traffic.Exchanges() {
+			if strings.Contains(e.URL.Path, "/namf-evts/") {
+				held += map[string]int{http.MethodPost: 1, http.MethodDelete: -1}[e.Method]
+				equal(w, "the AMF has a subscription", held > 0, true)
+			}
+		}
+		equal(w, "subscriptions at the AMF", held, 1)
 		b.wantTexts(2*time.Minute, "as it wakes") // which is when a retry is due
 	})
 }

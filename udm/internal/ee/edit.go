@@ -129,7 +129,7 @@ func (e *edit) dropEnded() {
 func (e *edit) due() (first time.Time) {
 	first = e.FollowBy
 	for m := range e.monitors() {
-		for _, t := range [...]time.Time{m.watch.Options.Expiry, m.NotBefore} {
+		for _, t := range [...]time.Time{m.watch.Options.Expiry, m.NotBefore, e.URRPDoubt} {
 			if t.After(e.now) && (first.IsZero() || t.Before(first)) {
 				first = t
 			}

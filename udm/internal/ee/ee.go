@@ -74,6 +74,8 @@ func (s *Service) Resume(ctx context.Context, within *mailbox.Group) error {
 	stored, err := s.repository.Exposed(ctx)
 	within.Go(func(ctx context.Context) {
 		for i := 0; i < len(stored) && ctx.Err() == nil; i++ {
+			// If this fails, the next requester has the AMF asked again.
+			_, _ = s.update(ctx, stored[i], func(e *edit) error { e.doubtURRP(urrpPatience); return nil })
 			s.turns.work(ctx, stored[i])
 		}
 	})

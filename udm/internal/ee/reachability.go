@@ -29,6 +29,10 @@ const leastInterval = 5 * time.Second
 // AMF. Made any later, some or all of them might miss a UE that is soon idle again.
 const registrationPatience = 500 * time.Millisecond
 
+// A new requester trusts URRP-AMF for urrpTrust. After a UDM has been away, the flag is
+// kept for urrpPatience, since the AMF may still be repeating its report.
+const urrpTrust, urrpPatience = time.Minute, 10 * time.Minute
+
 func isIndirect(c nudm.MonitoringConfiguration) bool {
 	return c.Event == nudm.ReachabilityForSMS || c.Event == nudm.ReachabilityForData && c.Data.Path == nudm.IndirectReport
 }
@@ -46,17 +50,41 @@ func (e *edit) setFlags() {
 		waiting, resting = waiting || e.waits(m), resting || m.Resting && !e.now.Before(m.NotBefore)
 	}
 	if waiting && e.URRP == "" {
-		e.URRP = newKey()
+		e.URRP, e.URRPSince, e.URRPDoubt = newKey(), e.now, time.Time{}
 		e.decided(stepStore, "URRP-AMF set", "someone waits for the UE to be reachable")
-	} else if !waiting && e.URRP != "" {
-		e.URRP = ""
-		e.decided(stepStore, "URRP-AMF cleared", "nobody waits any longer")
+	} else if waiting && !e.URRPDoubt.IsZero() && !e.now.Before(e.URRPDoubt) {
+		e.askAgain()
+	} else if !waiting {
+		if e.URRP != "" {
+			e.decided(stepStore, "URRP-AMF cleared", "nobody waits any longer")
+		}
+		e.URRP, e.URRPSince, e.URRPDoubt = "", time.Time{}, time.Time{}
 	}
 	// The AMF is asked no sooner, for it may call a UE idle that is still registering.
 	if resting {
 		e.Idle = cmp.Or(e.Idle, newKey())
 	} else {
 		e.Idle = ""
+	}
+}
+
+// askAgain has a second subscription made for URRP-AMF. It has the same key, and the first
+// stays until it is made, so that the UE cannot wake unseen in between.
+func (e *edit) askAgain() {
+	e.URRPSince, e.URRPDoubt = e.now, time.Time{}
+	if uri := e.Relays[e.URRP]; uri != "" && e.Relays[e.formerURRP()] == "" && len(e.Following) == 0 {
+		e.Relays[e.formerURRP()] = uri
+		delete(e.Relays, e.URRP)
+		e.decided(stepSubscribe, "subscribing anew", "the AMF's report for URRP-AMF may have been missed")
+	}
+}
+
+func (e *edit) formerURRP() udr.RelayKey { return e.URRP + "-former" }
+
+// doubtURRP has the AMF asked again within a time, if the flag is set.
+func (e *edit) doubtURRP(within time.Duration) {
+	if at := e.now.Add(within); e.URRP != "" && (e.URRPDoubt.IsZero() || at.Before(e.URRPDoubt)) {
+		e.URRPDoubt = at
 	}
 }
 

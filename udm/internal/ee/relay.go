@@ -72,6 +72,9 @@ func (e *edit) arrears() (stale map[udr.RelayKey]string, missing *wish) {
 		}
 		delete(stale, w.key)
 	}
+	if missing != nil && missing.key == e.URRP {
+		delete(stale, e.formerURRP())
+	}
 	return stale, missing
 }
 

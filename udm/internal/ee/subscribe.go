@@ -81,6 +81,9 @@ func (e *edit) store(w *udr.Watch, sub nudm.EESubscription) error {
 			w.Monitors = append(w.Monitors, old.Monitors[i])
 			continue
 		}
+		if isIndirect(c) && e.now.Sub(e.URRPSince) > urrpTrust {
+			e.doubtURRP(0)
+		}
 		lastKnown := c.Event == nudm.LocationReporting && !c.Location.Current
 		w.Monitors = append(w.Monitors, udr.Monitor{Ref: ref, Key: newKey(), Immediate: c.Immediate || lastKnown})
 		e.then(e.service.requests.WithLabelValues("accepted").Inc)

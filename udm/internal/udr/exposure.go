@@ -15,6 +15,10 @@ type Exposure struct {
 	Watches []Watch `json:"subscriptions,omitempty"`
 	// URRP is the flag URRP-AMF (TS 23.502 4.2.5). It is set while it has a key.
 	URRP RelayKey `json:"urrp_amf,omitzero"`
+	// URRPSince is when the AMF was last asked for it. At URRPDoubt, if set, it is asked
+	// again: it reports only once, and no UDM may have been there to hear it.
+	URRPSince time.Time `json:"urrp_since,omitzero"`
+	URRPDoubt time.Time `json:"urrp_doubt,omitzero"`
 	// Idle is set while a monitor waits for the UE's connection to end.
 	Idle RelayKey `json:"idle,omitzero"`
 	// Relays are the URIs of the UDM's subscriptions at AMFs. One that an AMF has
