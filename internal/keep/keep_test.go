@@ -46,13 +46,14 @@ type process struct {
 	counters map[string]*counter
 }
 
+// start names the member after the first letter of its host.
 func start(t *testing.T, db store.Store, name string, takeover time.Duration) *process {
 	p := &process{Store: db, counters: map[string]*counter{}}
 	host := config.Host{Address: netip.MustParseAddr("127.0.0.1"), OperationsPort: 9090}
 	e := memnet.New().Env(host.Address)
 	e.Log = slog.New(slog.DiscardHandler)
 	in := nf.New(journal.AMF, host, new(config.File), e)
-	p.Keeper = New(in, p, Member{Set: "set", Name: name, Root: "http://" + name, Takeover: takeover})
+	p.Keeper = New(in, p, Member{Set: "set", Name: name[:1], Root: "http://" + name, Takeover: takeover})
 	in.Go(func(ctx context.Context) error { return p.Run(ctx, p) })
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
@@ -309,4 +310,36 @@ func TestAwaitNamesOnlyAHolderThatLives(t *testing.T) {
 			t.Errorf("got %q before the takeover", got)
 		}
 	})
+}
+
+func TestChangesOutlastAStoreThatWasAwayForLongerThanTheLease(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := start(t, memory.New(), "a", takeover)
+		a.create("x", 1)
+		pass(time.Second)
+		a.failing.Store(true)
+		a.add("x", 1)
+		pass(2 * takeover)
+		want(t, "meanwhile", a.add("x", 0), -1)
+		a.failing.Store(false)
+		pass(takeover / 2)
+		want(t, "afterwards", a.add("x", 0), 2)
+	})
+}
+
+func TestSecondProcessWithAMembersNameDoesNotShareIt(t *testing.T) {
+	for host, settles := range map[string]time.Duration{"another": 0, "a": takeover / beats} {
+		synctest.Test(t, func(t *testing.T) {
+			db := memory.New()
+			first := start(t, db, "a", takeover)
+			first.create("x", 1)
+			pass(time.Second)
+			second := start(t, db, host, takeover)
+			pass(settles)
+			for range 100 {
+				want(t, host+": served by one", first.add("x", 0) > 0 != (second.add("x", 0) > 0), true)
+				pass(takeover / 10)
+			}
+		})
+	}
 }

@@ -20,13 +20,15 @@ type watch struct {
 	*Keeper
 	holder  Holder
 	seen    map[string]sighting
-	holding sync.Map // the names of the shares, until their leases are released
+	last    map[string]*Share // the latest spell of each share that has been held here
+	twinned bool              // another process has been seen with this member's name
+	holding sync.Map          // the names of the shares, until their leases are released
 	tenures sync.WaitGroup
 }
 
 // watchSet claims the shares that fall to this member, until ctx ends.
 func (k *Keeper) watchSet(ctx context.Context, h Holder) {
-	w := &watch{Keeper: k, holder: h, seen: map[string]sighting{}}
+	w := &watch{Keeper: k, holder: h, seen: map[string]sighting{}, last: map[string]*Share{}}
 	defer w.tenures.Wait()
 	for warned := false; ctx.Err() == nil; {
 		err := w.look(ctx)
@@ -69,30 +71,36 @@ func (w *watch) look(ctx context.Context) error {
 		if _, held := w.holding.Load(name); held {
 			continue
 		}
-		var err error
-		if w.fallsToUs(name, l) {
-			var t *tenure
-			if t, err = w.claim(inTime, name, l); err == nil {
-				w.hold(ctx, name, t)
-			}
-		} else if name == own && !l.Wanted {
-			err = w.want(inTime)
-		}
-		if err != nil && !errors.Is(err, errFenced) {
+		if err := w.consider(ctx, inTime, name, l); err != nil && !errors.Is(err, errFenced) {
 			return err
 		}
 	}
 	return nil
 }
 
-// fallsToUs reports whether a share that is not held here may be claimed. A lease in
-// this member's own name is that of a process that has died, or of a spell that has lapsed.
-func (w *watch) fallsToUs(name string, l lease) bool {
-	expired := time.Since(w.seen[name].since) >= w.member.Takeover
-	if name == w.member.Name {
-		return expired || l.Holder == "" || l.Holder == name
+// consider does what a lease that is not held here calls for.
+func (w *watch) consider(ctx, inTime context.Context, name string, l lease) error {
+	own, last := name == w.member.Name, w.last[name]
+	unclaimed := last != nil && last.tenure.epoch == l.Epoch // since it was held here
+	// A process that had this one's address has ended.
+	inherited := last == nil && l.Root == w.member.Root
+	free := l.Holder == "" || l.Holder == w.member.Name && (unclaimed || inherited)
+	switch expired := time.Since(w.seen[name].since) >= w.member.Takeover; {
+	case unclaimed && len(last.writer.staged) > 0: // the store was away, and nobody has loaded it without these
+		return last.writer.commit(inTime)
+	case own && (expired || free), !own && w.Own() != nil && (expired || free && !l.Wanted):
+		t, err := w.claim(inTime, name, l)
+		if err == nil {
+			w.hold(ctx, name, t)
+		}
+		return err
+	case own && l.Holder == name && !w.twinned:
+		w.twinned = true
+		w.in.Log.Warn("another process has this member's name, and is waited for: if it is to go on, give each its own amf.id or instance", "other", l.Root)
+	case own && l.Holder != name && !l.Wanted:
+		return w.want(inTime)
 	}
-	return w.Own() != nil && (expired || !l.Wanted && (l.Holder == "" || l.Holder == w.member.Name))
+	return nil
 }
 
 // hold serves a share for as long as its lease is kept.
@@ -100,6 +108,7 @@ func (w *watch) hold(ctx context.Context, name string, t *tenure) {
 	serving, end := context.WithCancel(ctx)
 	t.lapse = end
 	s := w.newShare(name, t)
+	w.last[name] = s
 	w.holding.Store(name, true)
 	if !s.IsOwn() {
 		w.metrics.changes.WithLabelValues("taken_over").Inc()

@@ -73,10 +73,10 @@ func (s *Share) serve(ctx context.Context, h Holder) {
 	s.Mailboxes.Close()
 	stopWriting()
 	writers.Wait()
-	if s.tenure.holds() {
+	if s.writer.gather(); s.tenure.holds() {
 		last, cancel := context.WithTimeout(context.WithoutCancel(ctx), farewell)
 		defer cancel()
-		if err := s.writer.finish(last); err != nil {
+		if err := s.writer.commit(last); err != nil {
 			k.in.Log.Warn("the last changes are not in the store", "share", s.Name, "error", err)
 		}
 	}

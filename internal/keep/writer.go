@@ -180,7 +180,7 @@ func (w *writer) commit(ctx context.Context) (err error) {
 		maps.Copy(changes, w.staged)
 		w.staged = changes
 		if ctx.Err() != nil {
-			return err // a stop, after which finish writes them
+			return err // a stop, after which they are written once more
 		}
 		k.metrics.failures.Inc()
 	}
@@ -199,12 +199,12 @@ func (w *writer) commit(ctx context.Context) (err error) {
 	return err
 }
 
-// finish writes what is left, once no event runs and nothing else writes.
-func (w *writer) finish(ctx context.Context) error {
+// gather stages what is left, once no event runs and nothing else writes.
+func (w *writer) gather() {
 	for _, r := range w.listed {
 		r.snapshot()
 	}
-	return w.commit(ctx)
+	w.listed = nil
 }
 
 func receive(ctx context.Context, c <-chan struct{}) bool {
