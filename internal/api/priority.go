@@ -17,6 +17,8 @@ func Opens(method, uri string) bool {
 	switch path.Base(uri) {
 	case "ue-authentications", "generate-auth-data", "sm-contexts", "n1-n2-messages", "provide-loc-info", "send-routing-info-sm", "send-mt-sms":
 		return method == http.MethodPost
+	case "ue-reachind":
+		return true
 	}
 	return false
 }

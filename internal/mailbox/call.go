@@ -23,10 +23,10 @@ func Current[T any](g *Generation, then func(T, error)) func(T, error) {
 // Call runs call outside the mailbox, and then its continuation as an event.
 // The owner takes other events meanwhile, so call must not touch its state.
 func Call[T any](m *Mailbox, call func(context.Context) (T, error), then func(T, error)) {
-	m.group.Go(func(ctx context.Context) {
+	m.group.start(func(ctx context.Context) {
 		v, err := call(ctx)
 		m.Force(func() { then(v, err) })
-	})
+	}, 1)
 }
 
 // Line keeps an owner's calls to one peer in order. Without it, HTTP/2 could

@@ -69,14 +69,18 @@ func (g *Group) Close() {
 	g.running.Wait()
 }
 
-// Go runs work that belongs to no owner, with a context that ends at Close.
-func (g *Group) Go(work func(context.Context)) {
+// Go runs work that belongs to no owner, with a context that ends at Close. It may wait
+// for long, so it is no part of the load, and its caller bounds it.
+func (g *Group) Go(work func(context.Context)) { g.start(work, 0) }
+
+// start counts work as so much load, from before it is scheduled.
+func (g *Group) start(work func(context.Context), load int64) {
 	g.closing.RLock()
 	defer g.closing.RUnlock()
 	if g.ctx.Err() == nil {
-		g.busy.Add(1)
+		g.busy.Add(load)
 		g.running.Go(func() {
-			defer g.busy.Add(-1)
+			defer g.busy.Add(-load)
 			g.survive(func() { work(g.ctx) })
 		})
 	}
@@ -138,7 +142,7 @@ func (m *Mailbox) enqueue(event func()) {
 	m.events = append(m.events, event)
 	if !m.draining {
 		m.draining = true
-		m.group.Go(m.drain)
+		m.group.start(m.drain, 1)
 	}
 }
 

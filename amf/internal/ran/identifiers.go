@@ -5,7 +5,10 @@ import (
 	"crypto/cipher"
 	"crypto/rand"
 	"encoding/binary"
+	"net/netip"
+	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/reveille5g/reveille/pkg/ngap"
 )
@@ -43,4 +46,28 @@ func (ids *identifiers) next() ngap.AMFUEID {
 			return id
 		}
 	}
+}
+
+// maxGuesses is how many path switches from one address may name nobody within a second.
+// Its others are then refused too, so that it cannot search for UEs.
+const maxGuesses = 64
+
+// guesses counts those of the present second.
+type guesses struct {
+	mu     sync.Mutex
+	since  time.Time
+	missed map[netip.Addr]int
+}
+
+// allow reports whether a request, which has found a UE or has not, goes on.
+func (g *guesses) allow(from netip.Addr, found bool) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if time.Since(g.since) >= time.Second {
+		g.since, g.missed = time.Now(), map[netip.Addr]int{}
+	}
+	if !found {
+		g.missed[from]++
+	}
+	return found && g.missed[from] < maxGuesses
 }

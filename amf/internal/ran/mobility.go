@@ -51,7 +51,7 @@ func (n *node) pathSwitch(m *ngap.PathSwitchRequest) {
 	source := s.movable[m.SourceAMF]
 	s.movableMu.Unlock()
 	var holder Holder
-	if n.guesses.allow(source != nil) && n.description.ID.Kind != identity.N3IWF {
+	if s.guesses.allow(n.association.RemoteAddr().Addr(), source != nil) && n.description.ID.Kind != identity.N3IWF {
 		// The target tells the source to let go, so the AMF need not.
 		holder = source.supersede(func() { source.closeLocally(ngap.CauseSuccessfulHandover) })
 	}
@@ -68,27 +68,6 @@ func (n *node) pathSwitch(m *ngap.PathSwitchRequest) {
 	n.add(c)
 	c.list(holder)
 	holder.Switched(source, c, m)
-}
-
-// maxGuesses is how many path switches of a node may name nobody within a second. Its
-// others are then refused too, so that it cannot search for UEs.
-const maxGuesses = 64
-
-// guesses counts those of one node, on its goroutine.
-type guesses struct {
-	since  time.Time
-	missed int
-}
-
-// allow reports whether a request, which has found a UE or has not, goes on.
-func (g *guesses) allow(found bool) bool {
-	if time.Since(g.since) >= time.Second {
-		*g = guesses{since: time.Now()}
-	}
-	if !found {
-		g.missed++
-	}
-	return found && g.missed < maxGuesses
 }
 
 // PathSwitchFailure refuses every session of a request for one cause.

@@ -29,7 +29,6 @@ type node struct {
 	// description is nil before NG Setup. The node's goroutine writes it, under
 	// the server's lock.
 	description *Description
-	guesses     guesses
 
 	mu          sync.Mutex
 	connections map[*Connection]bool
@@ -122,7 +121,7 @@ func (n *node) outOfState(m ngap.Message, ue *ngap.UEIDs) {
 // refuse counts and logs a message that is not acted on, and answers if answer is not nil.
 func (n *node) refuse(reason, detail string, answer ngap.Message) {
 	n.server.errors.WithLabelValues(reason).Inc()
-	n.log.Warn("NGAP message refused", "reason", reason, "detail", detail)
+	n.server.refusals.Do(func() { n.log.Warn("NGAP message refused", "reason", reason, "detail", detail) })
 	if e, ok := answer.(*ngap.ErrorIndication); ok && e.UE != nil {
 		n.send(answer, n.streamOf(e.UE.RAN))
 	} else if answer != nil {

@@ -11,8 +11,10 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/time/rate"
 
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/journal"
@@ -41,6 +43,8 @@ type Server struct {
 
 	hinted      atomic.Bool
 	ids         *identifiers
+	guesses     guesses
+	refusals    rate.Sometimes // logs them
 	load        *nf.Load
 	overload    overload
 	connections atomic.Int64
@@ -61,7 +65,7 @@ type Server struct {
 func NewServer(in *nf.Instance, c *config.File) *Server {
 	s := &Server{
 		config: c, log: in.Log, journal: in.Journal, listening: nf.NewCondition("N2 is not listening"),
-		ids: newIdentifiers(), load: in.Load, overload: overload{begun: make(chan struct{}, 1)},
+		ids: newIdentifiers(), refusals: rate.Sometimes{First: 100, Interval: time.Second}, load: in.Load, overload: overload{begun: make(chan struct{}, 1)},
 		associations: map[*node]bool{}, nodes: map[identity.RANNode]*node{}, movable: map[ngap.AMFUEID]*Connection{},
 		errors: in.Metrics.NewCounterVec(prometheus.CounterOpts{
 			Name: "ngap_errors_total", Help: "NGAP messages refused or not sent, by reason.",
