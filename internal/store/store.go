@@ -24,6 +24,9 @@ var (
 	ErrUnanswered = errors.New("the change may or may not be stored")
 	// ErrInUse says that another process has the store, in a way that excludes this one.
 	ErrInUse = errors.New("another process is using it")
+	// ErrOutdated refuses to share a store whose layout is an earlier release's. Only Sole
+	// access changes that, so that none of that release is at work in it.
+	ErrOutdated = errors.New("its layout is an earlier release's")
 	// ErrUnusable marks a store that only an operator can mend, so that starting again will not help.
 	ErrUnusable = errors.New("it cannot be used")
 )

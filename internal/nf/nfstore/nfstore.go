@@ -134,7 +134,7 @@ func (p Place) await(ctx context.Context, s schema.Schema) (store.Store, error) 
 }
 
 // openCurrent reads before it writes, so that a later release's store is left untouched.
-// It migrates only with sole use, so that no earlier release goes on writing its own format.
+// It migrates only with sole use, so that no earlier release goes on writing its own layout or format.
 func (p Place) openCurrent(ctx context.Context, s schema.Schema) (store.Store, error) {
 	db, current, err := p.openChecked(ctx, s, store.Reading)
 	if err == nil {
@@ -142,19 +142,22 @@ func (p Place) openCurrent(ctx context.Context, s schema.Schema) (store.Store, e
 	} else if !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
-	if !current || s.Sole {
-		if db, current, err = p.openChecked(ctx, s, store.Sole); err != nil {
-			return nil, err
+	if current && !s.Sole {
+		if db, _, err = p.openChecked(ctx, s, store.Shared); !errors.Is(err, store.ErrOutdated) {
+			return db, err
 		}
-		if !current {
-			err = db.Update(ctx, s.Migrate)
-		}
-		if err == nil && s.Sole {
-			return db, nil
-		}
-		if err = errors.Join(err, db.Close()); err != nil {
-			return nil, fmt.Errorf("store %s: %w", s.Name, err)
-		}
+	}
+	if db, current, err = p.openChecked(ctx, s, store.Sole); err != nil {
+		return nil, err
+	}
+	if !current {
+		err = db.Update(ctx, s.Migrate)
+	}
+	if err == nil && s.Sole {
+		return db, nil
+	}
+	if err = errors.Join(err, db.Close()); err != nil {
+		return nil, fmt.Errorf("store %s: %w", s.Name, err)
 	}
 	db, _, err = p.openChecked(ctx, s, store.Shared)
 	return db, err

@@ -18,7 +18,7 @@ func (r repeatable) Unwrap() error { return r.error }
 // classified says of an error of the driver whether it may pass, by the classes of
 // PostgreSQL's appendix A. One that has no code is the network's.
 func classified(err error) error {
-	if err == nil || errors.Is(err, store.ErrUnavailable) || errors.Is(err, store.ErrUnusable) {
+	if err == nil || errors.Is(err, store.ErrUnavailable) || errors.Is(err, store.ErrUnusable) || errors.Is(err, store.ErrOutdated) {
 		return err
 	}
 	if e, ok := errors.AsType[*pgconn.PgError](err); ok {

@@ -54,7 +54,7 @@ func checkLayout(ctx context.Context, conn *pgx.Conn, layouts []string) error {
 	return err
 }
 
-// layOut brings the tables up to date, all or nothing. Of several processes, the first does it.
+// layOut brings the tables up to date, all or nothing. Of several processes that share a new store, the first does it.
 func (s *Store) layOut(ctx context.Context, conn *pgx.Conn, layouts []string) error {
 	return classified(pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {
 		if _, err := tx.Exec(ctx, `SELECT pg_advisory_xact_lock($1, $2)`, s.lockClass(), layoutLock); err != nil {
@@ -63,6 +63,8 @@ func (s *Store) layOut(ctx context.Context, conn *pgx.Conn, layouts []string) er
 		version, err := layoutOf(ctx, conn, layouts)
 		if err != nil || version == len(layouts) {
 			return err
+		} else if version > 0 && s.access != store.Sole {
+			return store.ErrOutdated
 		}
 		// IF NOT EXISTS would need the right to make it, even where an administrator has.
 		var made bool

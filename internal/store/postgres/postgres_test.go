@@ -82,6 +82,7 @@ func TestOnOneServer(t *testing.T) {
 			})
 		}
 	})
+	t.Run("standby", func(t *testing.T) { absentStandby(t, url) })
 	t.Run("restart", func(t *testing.T) { restart(t, server, url) })
 	t.Run("password", func(t *testing.T) { password(t, server, url) })
 }
@@ -197,24 +198,68 @@ func taken(t *testing.T, url string, l *link) {
 }
 
 func migrated(t *testing.T, url string, _ *link) {
-	must(t, start(t, url, store.Shared).add(t.Context(), "a"))
+	old := start(t, url, store.Shared)
+	must(t, old.add(t.Context(), "a"))
 	next := append(layouts[:], `UPDATE records SET key = key || '+'`)
-	if _, err := open(t.Context(), url, "layouts", store.Shared, quiet, append(next, `no such statement`)); err == nil {
+	for access, want := range map[store.Access]error{store.Shared: store.ErrOutdated, store.Sole: store.ErrInUse} {
+		if _, err := open(t.Context(), url, "layouts", access, quiet, next); !errors.Is(err, want) {
+			t.Errorf("beside the earlier release: got %v, want %v", err, want)
+		}
+	}
+	must(t, old.Close())
+	// The server frees the lock of an open that has failed a moment later.
+	opened := func(access store.Access, layouts []string) (s *Store, err error) {
+		eventually(t, func() error {
+			if s, err = open(t.Context(), url, "layouts", access, quiet, layouts); errors.Is(err, store.ErrInUse) {
+				return err
+			}
+			return nil
+		})
+		return s, err
+	}
+	if _, err := opened(store.Sole, append(next, `no such statement`)); err == nil {
 		t.Error("a broken layout passes")
 	}
-	var all sync.WaitGroup
-	for range 4 {
-		all.Go(func() {
-			s, err := open(t.Context(), url, "layouts", store.Shared, quiet, next)
-			if err != nil {
-				t.Error(err)
-				return
-			}
-			defer s.Close()
-			(&process{Store: s, t: t}).want("a+", 1, 0)
-		})
+	for _, access := range []store.Access{store.Sole, store.Shared} {
+		s, err := opened(access, next)
+		must(t, err)
+		(&process{Store: s, t: t}).want("a+", 1, 0)
+		must(t, s.Close())
 	}
-	all.Wait()
+}
+
+// absentStandby gives up on a commit that waits for a standby, which leaves it on the primary alone.
+func absentStandby(t *testing.T, url string) {
+	p := start(t, url, store.Shared)
+	demand := func(standby string) {
+		pgtest.Query(t, url, `ALTER SYSTEM SET synchronous_standby_names = '`+standby+`'`)
+		pgtest.Query(t, url, `SELECT pg_reload_conf()`)
+	}
+	waits := func(statement string) bool {
+		return pgtest.Query(t, url, `SELECT 1 FROM pg_stat_activity WHERE wait_event = 'SyncRep' AND query LIKE '`+statement+`%'`) != ""
+	}
+	until := func(done func() bool) {
+		eventually(t, func() error { return map[bool]error{false: errors.New("nothing waits for the standby")}[done()] })
+	}
+	demand("absent")
+	defer demand("")
+	ctx, cancel := context.WithCancel(t.Context())
+	var adding sync.WaitGroup
+	var acknowledged int64
+	adding.Go(func() {
+		for p.add(ctx, "n") == nil { // until the server has taken up the setting
+			acknowledged++
+		}
+	})
+	until(func() bool { return waits("COMMIT") })
+	cancel()
+	adding.Wait()
+	until(func() bool { return waits("UPDATE writers") || p.told.Load() > acknowledged })
+	p.want("n", int(acknowledged)+1, acknowledged)
+
+	demand("")
+	eventually(t, func() error { return p.add(t.Context(), "n") })
+	p.want("n", int(acknowledged)+2, acknowledged+2)
 }
 
 func restart(t *testing.T, server *pgtest.Server, url string) {

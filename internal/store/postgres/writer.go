@@ -197,6 +197,9 @@ func (w *writer) resume(ctx context.Context) error {
 		return err
 	}
 	if serial == w.serial {
+		if err := w.awaitStandbys(ctx); err != nil {
+			return err
+		}
 		for _, do := range w.doubt.committed {
 			do()
 		}
@@ -204,4 +207,13 @@ func (w *writer) resume(ctx context.Context) error {
 	w.doubt.stored <- serial == w.serial
 	w.doubt = nil
 	return nil
+}
+
+// awaitStandbys returns once the synchronous standbys have every earlier commit. One whose
+// wait for them was cut short can be read, although a failover would lose it.
+func (w *writer) awaitStandbys(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, silence)
+	defer cancel()
+	_, err := w.conn.Exec(ctx, `UPDATE writers SET written = now() WHERE id = $1`, w.id) // only a write waits
+	return classified(err)
 }

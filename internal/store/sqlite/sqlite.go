@@ -62,12 +62,12 @@ func open(ctx context.Context, path string, access store.Access, layouts []strin
 		return nil, err
 	}
 	d.db.SetMaxOpenConns(1) // SQLite has one writer, and this queues fairly for it
-	return d, patiently(ctx, func() error { return d.layOut(ctx, layouts) })
+	return d, patiently(ctx, func() error { return d.layOut(ctx, access, layouts) })
 }
 
 // layOut brings the tables up to date, or for a reader only checks their version.
-func (d *database) layOut(ctx context.Context, layouts []string) error {
-	reading := d.lock == nil
+func (d *database) layOut(ctx context.Context, access store.Access, layouts []string) error {
+	reading := access == store.Reading
 	err := d.transact(ctx, reading, func(t *transaction) error {
 		var version int
 		switch err := t.tx.QueryRow(`PRAGMA user_version`).Scan(&version); {
@@ -79,6 +79,8 @@ func (d *database) layOut(ctx context.Context, layouts []string) error {
 			return os.ErrNotExist
 		case reading:
 			return nil
+		case access == store.Shared && version > 0 && version < len(layouts):
+			return store.ErrOutdated
 		}
 		for i, statement := range layouts[version:] {
 			if _, err := t.tx.Exec(fmt.Sprintf("%s; PRAGMA user_version = %d", statement, version+i+1)); err != nil {

@@ -6,7 +6,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"sync"
 	"syscall"
 	"testing"
 
@@ -56,27 +55,25 @@ func TestLayoutsAreAppliedOnceAndWhole(t *testing.T) {
 	db, err := Open(t.Context(), path, store.Shared)
 	must(t, err)
 	put(t, db, "a")
-	must(t, db.Close())
 
 	next := append(layouts[:], `UPDATE records SET key = key || '+'`)
-	if _, err := open(t.Context(), path, store.Shared, append(next, `no such statement`)); err == nil {
+	for access, want := range map[store.Access]error{store.Shared: store.ErrOutdated, store.Sole: store.ErrInUse} {
+		if _, err := open(t.Context(), path, access, next); !errors.Is(err, want) {
+			t.Errorf("beside the earlier release: got %v, want %v", err, want)
+		}
+	}
+	must(t, db.Close())
+	if _, err := open(t.Context(), path, store.Sole, append(next, `no such statement`)); err == nil {
 		t.Error("a broken layout passes")
 	}
-	var all sync.WaitGroup
-	for range 4 {
-		all.Go(func() {
-			db, err := open(t.Context(), path, store.Shared, next)
-			if err != nil {
-				t.Error(err)
-				return
-			}
-			defer db.Close()
-			if got := storetest.Dump(t, db); got["t"]["a+"] == nil {
-				t.Errorf("got %s", got)
-			}
-		})
+	for _, access := range []store.Access{store.Sole, store.Shared} {
+		db, err := open(t.Context(), path, access, next)
+		must(t, err)
+		if got := storetest.Dump(t, db); got["t"]["a+"] == nil {
+			t.Errorf("got %s", got)
+		}
+		must(t, db.Close())
 	}
-	all.Wait()
 }
 
 func TestOtherFileIsUnusable(t *testing.T) {
