@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/netip"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/reveille5g/reveille/internal/memnet"
 	"github.com/reveille5g/reveille/lab/sim"
 	"github.com/reveille5g/reveille/pkg/nas"
+	"github.com/reveille5g/reveille/pkg/pfcp"
 )
 
 // An SMF set: TS 23.501 5.21.3 and TS 29.244 5.22.
@@ -199,6 +201,27 @@ func TestSessionIsReplacedByOneWithItsIDAtAnotherMember(t *testing.T) {
 		equal(w, "notices", len(w.exchanges(http.MethodPost, "/deregistration")), 1)
 		equal(w, "sessions at the UDM", u.sessionsAtUDM(), 1)
 		u.wantReachable(s)
+	})
+}
+
+func TestMemberDeletesAnN4SessionThatTakesNoModification(t *testing.T) {
+	run(t, twoSMFs, func(w *world) {
+		u, _ := w.attached()
+		var faulty atomic.Uint64 // the session that the UE establishes next is spared
+		w.net.SetFault(func(p memnet.Packet) memnet.Fate {
+			m, sequence := pfcpIn(p)
+			request, modifies := m.(*pfcp.SessionModificationRequest)
+			if !modifies || !faulty.CompareAndSwap(0, uint64(request.SEID)) && faulty.Load() != uint64(request.SEID) {
+				return memnet.Fate{}
+			}
+			refusal, _ := pfcp.Marshal(&pfcp.SessionModificationResponse{Result: pfcp.Result{Cause: pfcp.CauseNoResources}}, sequence)
+			go w.net.SendDatagram(p.To, p.From, refusal)
+			return memnet.Fate{Drop: true}
+		})
+		w.admin(journal.AMF, http.MethodPost, u.path()+"/release", "")
+		w.wantJournal("session released", "no resources available")
+		w.pass(time.Minute)
+		w.wantMetric(journal.UPF, "sessions", float64(len(u.State().Sessions)))
 	})
 }
 

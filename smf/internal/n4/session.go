@@ -172,7 +172,7 @@ func (s *Session) remove(ctx context.Context, a *Association) (last Last, err er
 		return last, nil
 	}
 	if a.servesSet() && (s.UPF != a || s.unknown) { // it may be another member's
-		if _, err := call(ctx, a, &pfcp.SessionModificationRequest{SEID: s.SEID, NodeID: a.upfs.node.ID(), CPFSEID: a.upfs.fseid(s.cp)}); err != nil {
+		if _, err := call(ctx, a, &pfcp.SessionModificationRequest{SEID: s.SEID, NodeID: a.upfs.node.ID(), CPFSEID: a.upfs.fseid(s.cp)}); MayPass(err) {
 			return last, err
 		}
 	}
