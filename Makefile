@@ -54,8 +54,9 @@ dist: build
 	cd '$(DIST)' && sha256sum 'reveille-$(VERSION)'-linux-*.tar.gz >SHA256SUMS
 
 # RACE=1 adds the race detector, which needs a C compiler.
+PACKAGES = ./...
 test:
-	$(if $(RACE),CGO_ENABLED=1 )$(GO) test $(if $(RACE),-race )-timeout=20m $(TEST_FLAGS) ./...
+	$(if $(RACE),CGO_ENABLED=1 )$(GO) test $(if $(RACE),-race )-timeout=20m $(TEST_FLAGS) $(PACKAGES)
 
 # `make test` runs the first few seeds. FIRST and SEEDS choose others.
 FIRST = 1

@@ -245,10 +245,11 @@ func TestComposeLab(t *testing.T) {
 		sim := follow(t)
 		rig.Run(t, "docker", "restart", l.name+"-amf")
 		sim.Await("lost the AMF")
+		sim.Await("set up with AMF")
 		wake(t, sim, "103")
 	})
 
-	t.Run("with sets, they outlast the first AMF, SMF and UDM for good", func(t *testing.T) {
+	t.Run("sets outlast a member", func(t *testing.T) {
 		succeeds(t, l.make(t, "lab-stop"))
 		succeeds(t, l.make(t, "lab", "SETS=1", "LAB_OVERRIDE="+l.hostPostgres(t)), "The lab is up")
 		sim := follow(t)
@@ -279,9 +280,9 @@ services:
       - /bin/bash
       - -ec
       - |
-        initdb -U reveille --auth=scram-sha-256 --pwfile=<(echo "$$POSTGRES_PASSWORD") --no-sync --no-locale -E UTF8
+        initdb -U reveille --auth=md5 --pwfile=<(echo "$$POSTGRES_PASSWORD") --no-sync --no-locale -E UTF8
         echo 'CREATE DATABASE reveille' | postgres --single postgres
-        echo 'host all all all scram-sha-256' >>$$PGDATA/pg_hba.conf
+        echo 'host all all all md5' >>$$PGDATA/pg_hba.conf
         exec postgres -h '*'
 `, l.name, programs))
 }
