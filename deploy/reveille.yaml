@@ -27,6 +27,8 @@ log:
   format: text                # or json
 
 # data: /var/lib/reveille     # the stores; by default ~/.local/state/reveille
+# store: postgres://reveille@192.0.2.20/reveille   # in place of that: see docs/scaling.md
+# security: {folder: certs}   # mutual TLS and OAuth2, after "reveille certs": see docs/security.md
 
 # Each function serves its SBI on port 7777 of its address, and /metrics,
 # /healthz and /readyz on port 9090.

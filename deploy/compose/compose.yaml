@@ -118,7 +118,7 @@ services:
     user: "0"
     cap_add: [NET_RAW, SETUID, SETGID]
 
-  # These two are the only images that are pulled.
+  # These two are pulled.
   prometheus:
     <<: *confined
     profiles: [metrics]
