@@ -29,10 +29,12 @@ const (
 	maxRuns = 8
 
 	// A store that was restored has forgotten the numbers issued since its backup. A subscriber
-	// is taken to have had one in each forgottenStep of that time. The leap over them stays
-	// well within what a USIM accepts.
-	forgottenStep = time.Second / 16
-	maxLeap       = window / 4
+	// is taken to have had one in each briskStep of the first briskTime that it has forgotten, and
+	// one in each slowStep after that. All the leaps together stay within what a USIM accepts.
+	briskStep = time.Second / 16
+	briskTime = window / 4 * briskStep
+	slowStep  = time.Second
+	slowTime  = window / 2 * slowStep
 )
 
 // ErrExhausted says that no unused number is left that the USIM would accept.
@@ -70,14 +72,21 @@ func (n *Numbers) Raise(least aka.SQN) { n.At = max(n.At, seqOf(least)) }
 // AllowFor marks the numbers that may have been issued in the time that the store has forgotten.
 func (n *Numbers) AllowFor(forgotten time.Duration) {
 	if forgotten > n.Allowed {
-		n.leap(forgotten - n.Allowed)
+		n.leap(allowance(forgotten) - allowance(n.Allowed))
 		n.Allowed = forgotten
 	}
 }
 
-// leap marks as issued the next unused numbers, as many as a time has room for.
-func (n *Numbers) leap(d time.Duration) {
-	for left := min(seq(d/forgottenStep), maxLeap); left > 0; {
+// allowance is how many numbers a subscriber may have had in all the time that is forgotten. A
+// leap is the difference of two, so a later restore ends beyond an earlier one, whichever backups they used.
+func allowance(forgotten time.Duration) seq {
+	brisk := min(forgotten, briskTime)
+	return seq(brisk/briskStep + min(forgotten-brisk, slowTime)/slowStep)
+}
+
+// leap marks as issued so many of the next unused numbers.
+func (n *Numbers) leap(left seq) {
+	for left > 0 {
 		r := run{First: n.unusedAbove(n.At)}
 		if r.Last = min(r.First+left-1, maxSEQ); r.First > maxSEQ {
 			return
@@ -103,7 +112,7 @@ func (n *Numbers) Resynchronise(usim aka.SQN) error {
 	// After a restore, a USIM that is beyond every known number may have been given forgotten ones.
 	ahead := len(n.Issued) == 0 || highest > n.Issued[len(n.Issued)-1].Last
 	if n.At = highest; ahead {
-		n.leap(n.Allowed)
+		n.leap(allowance(n.Allowed))
 	}
 	return nil
 }

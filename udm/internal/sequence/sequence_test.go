@@ -155,11 +155,13 @@ func TestNoNumberComesTwiceAndOneResynchronisationIsEnough(t *testing.T) {
 	}
 }
 
+const day = 24 * time.Hour
+
 func TestRestoredNumbersRepeatNone(t *testing.T) {
 	for name, usim := range map[string]aka.SQN{"in step": 0, "resynchronised after the backup": 1 << 40} {
 		n, issued := Numbers{Issued: []run{{1, 5}, {20, 30}}, At: 5}, map[aka.SQN]bool{}
 		backup := Numbers{Issued: slices.Clone(n.Issued), At: n.At}
-		for _, forgotten := range []time.Duration{0, time.Minute, 2 * time.Minute, 1000 * time.Hour} {
+		for _, forgotten := range []time.Duration{0, time.Minute, 2 * time.Minute, 1000 * time.Hour, 49 * day, 49*day + time.Hour, 1500 * day, 1500*day + time.Hour} {
 			n = Numbers{Issued: slices.Clone(backup.Issued), At: backup.At}
 			n.AllowFor(forgotten)
 			if err := n.Resynchronise(usim); err != nil {
@@ -174,5 +176,21 @@ func TestRestoredNumbersRepeatNone(t *testing.T) {
 				issued[s] = true
 			}
 		}
+	}
+}
+
+// Each restore takes any earlier backup, made before or after the subscriber's leap.
+func TestEachRestoreEndsBeyondTheLast(t *testing.T) {
+	backups, forgotten, last := []Numbers{{}}, time.Duration(0), aka.SQN(0)
+	for i, age := range []time.Duration{49 * day, time.Hour, time.Hour, 300 * day, time.Hour, 49 * day, time.Hour} {
+		forgotten += age
+		n := backups[i/2*(i%2)]
+		n.Issued = slices.Clone(n.Issued)
+		n.AllowFor(forgotten)
+		s, err := n.Issue()
+		if err != nil || s <= last || seqOf(s) >= window {
+			t.Fatalf("restore %d: %d after %d: %v", i, s, last, err)
+		}
+		backups, last = append(backups, n), s
 	}
 }
