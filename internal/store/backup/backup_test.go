@@ -163,6 +163,29 @@ func TestBackupOfARunningCoreIsConsistentAndHasNoUsableContexts(t *testing.T) {
 	}
 }
 
+func TestSharesAreThoseOfASet(t *testing.T) {
+	c := newCore(t, "")
+	for name, keys := range map[string][]string{"smf": {"smf/a", "smf/b", "smf/c"}, "amf": {"1/0", "2/0"}} {
+		c.with(name, func(db store.Store) {
+			must(t, db.Update(t.Context(), func(tx store.Tx) (err error) {
+				for i, key := range keys {
+					err = errors.Join(err, tx.Put(leases, key, []byte("{}")))
+					for n := range i {
+						err = errors.Join(err, tx.Put(contexts, fmt.Sprint(key, "/", n), []byte("{}")))
+					}
+				}
+				return err
+			}))
+		})
+	}
+	f, err := Open(c.save())
+	must(t, err)
+	defer f.Close()
+	if got, err := f.Shares(); err != nil || !slices.Equal(got, []Share{{"smf", "smf", "b", 1}, {"smf", "smf", "c", 2}}) {
+		t.Errorf("got %v: %v", got, err)
+	}
+}
+
 func TestEachRestoreForgetsMore(t *testing.T) {
 	c := newCore(t, "").fill("a", 1)
 	f, err := Open(c.save())

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strconv"
 	"syscall"
 	"time"
 
@@ -43,6 +44,12 @@ empty stores. The old stores must never be used again, nor the file with --conte
 				return misuse(err)
 			}
 			defer f.Close()
+			var shares []backup.Share
+			if o.Contexts && place.Config.Store == "" {
+				if shares, err = f.Shares(); err != nil {
+					return misuse(err)
+				}
+			}
 			o.Safety = filepath.Join(folder, time.Now().UTC().Format("replaced-20060102-150405.000")+".backup")
 			replaced, err := f.Restore(cmd.Context(), place.Open, o)
 			if err != nil {
@@ -56,6 +63,7 @@ empty stores. The old stores must never be used again, nor the file with --conte
 			if !o.Contexts {
 				out.say("UE contexts and sessions are left out: each UE registers anew when it next speaks.")
 			}
+			warnOfShares(out, shares)
 			return nil
 		},
 	}
@@ -63,6 +71,21 @@ empty stores. The old stores must never be used again, nor the file with --conte
 	cmd.Flags().BoolVar(&o.Replace, "replace", false, "replace stores that have records, after saving them in the data folder")
 	cmd.Flags().BoolVar(&o.Contexts, "contexts", false, "restore UE contexts and sessions too: only for a core that was stopped for the backup and has not run since")
 	return cmd
+}
+
+// warnOfShares tells of the contexts that a set leaves in stores with no takeover.
+func warnOfShares(out printer, shares []backup.Share) {
+	if len(shares) == 0 {
+		return
+	}
+	rows := [][]string{{"STORE", "SET", "MEMBER", "CONTEXTS"}}
+	for _, s := range shares {
+		rows = append(rows, []string{s.Store, s.Set, s.Member, strconv.Itoa(s.Contexts)})
+	}
+	out.say("Warning: the backup is of a set, and with SQLite no member serves another's contexts.")
+	out.table(rows...)
+	out.say("Those of an SMF under instances, or of an AMF that you do not run, will not be served.")
+	out.say("To keep them, start nothing from these stores: set store, and restore to PostgreSQL.")
 }
 
 // checkOwner keeps root from making stores that the functions' own user cannot open.
