@@ -35,8 +35,7 @@ func Call(ctx context.Context, p Peer, method, uri string, body any) (None, erro
 
 // NotifyOnce posts a notification to a callback.
 func NotifyOnce(ctx context.Context, client Peer, callback URI, body any) (None, error) {
-	_, err := client.Do(ctx, sbi.Request{Method: http.MethodPost, URI: string(callback), Body: body, Callback: true})
-	return None{}, err
+	return Call(ctx, client, http.MethodPost, string(callback), body)
 }
 
 // URI is a callback's absolute HTTP URI.

@@ -1,6 +1,11 @@
 package api
 
-import "strings"
+import (
+	"context"
+	"strings"
+
+	"github.com/reveille5g/reveille/pkg/sbi"
+)
 
 // Service names an API, at the version of its OpenAPI file.
 type Service struct {
@@ -16,3 +21,16 @@ func (s Service) Major() string {
 
 // Path is the start of the service's URIs, after the API root.
 func (s Service) Path() string { return "/" + s.Name + "/" + s.Major() }
+
+// At returns a peer whose requests are operations of the service.
+func (s Service) At(p Peer) Peer { return producer{p, s.Name} }
+
+type producer struct {
+	Peer
+	service string
+}
+
+func (p producer) Do(ctx context.Context, r sbi.Request) (sbi.Response, error) {
+	r.Service = p.service
+	return p.Peer.Do(ctx, r)
+}

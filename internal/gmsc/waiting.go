@@ -36,7 +36,7 @@ func (g *Gateway) Join(ctx context.Context, ue identity.GPSI, until time.Time) (
 // of it, the entry expires.
 func (g *Gateway) Leave(ctx context.Context, e Entry) {
 	if e != "" {
-		_, _ = nudm.Unsubscribe(ctx, g.udm(nudm.EE), string(e))
+		_, _ = nudm.UnsubscribeEvents(ctx, g.udm(nudm.EE), string(e))
 	}
 }
 

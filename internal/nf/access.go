@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/gin-gonic/gin"
@@ -23,6 +24,7 @@ type denial string
 
 const (
 	failedHandshake   denial = "handshake"
+	wrongNotifier     denial = "wrong_notifier"
 	noToken           denial = "no_token"
 	invalidToken      denial = "invalid_token"
 	insufficientScope denial = "insufficient_scope"
@@ -62,9 +64,13 @@ func (a *access) record(d denial, clause, peer, why string) {
 // authorize is middleware that asks for a token (TS 29.500 6.7.3). Every route needs
 // one, but for callbacks and those by which a function gets its first.
 func (a *access) authorize(c *gin.Context) {
+	if types, isCallback := oauth.Notifiers(c.FullPath()); isCallback {
+		a.admitNotifier(c, types)
+		return
+	}
 	name, rest, _ := strings.Cut(strings.TrimPrefix(c.FullPath(), "/"), "/")
 	service, known := oauth.Find(name)
-	if name == "" || service.Optional || c.FullPath() == oauth.Path || strings.HasSuffix(name, "-callback") {
+	if name == "" || service.Optional || c.FullPath() == oauth.Path {
 		return
 	}
 	if !known {
@@ -85,6 +91,15 @@ func (a *access) authorize(c *gin.Context) {
 	}
 	a.record(d, clauseTokens, c.Request.RemoteAddr, why)
 	sbi.Reject(c, p)
+}
+
+// admitNotifier turns away a caller whose certificate has none of the NF types.
+func (a *access) admitNotifier(c *gin.Context, types []string) {
+	if caller, _ := sbi.CallerOf(c.Request); !slices.ContainsFunc(types, caller.HasType) {
+		why := fmt.Sprintf("%s takes a certificate with an NF type in %v, and the caller's has %.100v", c.FullPath(), types, caller.Types)
+		a.record(wrongNotifier, clauseTLS, c.Request.RemoteAddr, why)
+		sbi.Reject(c, sbi.Errorf(http.StatusForbidden, "", "%s", why))
+	}
 }
 
 // judge returns no denial for a request whose token is the caller's own, and opens the service.

@@ -137,8 +137,8 @@ func (t *tokens) request(ctx context.Context, s *slot) (*token, error) {
 
 // with makes a request with its service's token, and once more with a new one if that is refused.
 func (t *tokens) with(ctx context.Context, r sbi.Request, do func(context.Context, sbi.Request) (sbi.Response, error)) (response sbi.Response, err error) {
-	s := t.slots[oauth.NameIn(r.URI)]
-	if s == nil || r.Callback { // or whoever names a callback could borrow the function's rights
+	s := t.slots[r.Service] // not the URI's, or a peer that gives one could borrow the function's rights
+	if s == nil {
 		return do(ctx, r)
 	}
 	used := s.valid()

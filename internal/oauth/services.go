@@ -2,10 +2,7 @@
 // (TS 33.501 13.4.1, TS 29.510 5.4 and 6.3).
 package oauth
 
-import (
-	"slices"
-	"strings"
-)
+import "slices"
 
 // Service is one scope, and who may have it.
 type Service struct {
@@ -55,17 +52,4 @@ func For(consumer string) []Service {
 // Admits reports whether a type of function may use the service.
 func (s Service) Admits(consumer string) bool {
 	return len(s.Consumers) == 0 || slices.Contains(s.Consumers, consumer)
-}
-
-// NameIn returns the name of the service that a URI is of, or "". It follows
-// the API root, which may have a path of its own (TS 29.501 4.4.1).
-func NameIn(uri string) string {
-	_, rest, _ := strings.Cut(uri, "://")
-	_, path, _ := strings.Cut(rest, "/")
-	for segment := range strings.SplitSeq(path, "/") {
-		if _, known := Find(segment); known {
-			return segment
-		}
-	}
-	return ""
 }

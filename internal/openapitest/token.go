@@ -23,8 +23,12 @@ const (
 // checkRight finds a request that would fail with OAuth2 on, so that a test without it shows that too.
 func checkRight(e Exchange) error {
 	consumer, _, _ := strings.Cut(e.Request.Header.Get("User-Agent"), "-")
-	if s, known := oauth.Find(oauth.NameIn(e.URL.String())); known && !s.Admits(consumer) {
-		return fmt.Errorf("%s: the NRF gives the %s no token for %s", e, consumer, s.Name)
+	for segment := range strings.SplitSeq(e.URL.Path, "/") { // an API root may have a path of its own
+		if s, known := oauth.Find(segment); known && !s.Admits(consumer) {
+			return fmt.Errorf("%s: the NRF gives the %s no token for %s", e, consumer, s.Name)
+		} else if known {
+			break
+		}
 	}
 	return nil
 }

@@ -69,8 +69,9 @@ type Request struct {
 	Body      any
 	Priority  *Priority // nil to give none
 	Token     string    // an OAuth2 access token, or empty
-	// Callback marks a URI that a peer chose for its notifications, which need no token.
-	Callback bool
+	// Service is the name of the operation's service, and so the scope of its token. A
+	// notification has none.
+	Service string
 	// Result receives the body of a successful response, if not nil.
 	Result any
 	// Rejection receives, and is then returned as, an error response in the

@@ -174,7 +174,7 @@ func TestMonitoringThroughTheUDMFollowsTheUEAndReportsOnce(t *testing.T) {
 		application.take()
 		u.wake()
 		wantToldReachable(application, 1)
-		_, err := nudm.Unsubscribe(w.ctx, w.udmPeer(), created.URI)
+		_, err := nudm.UnsubscribeEvents(w.ctx, w.udmPeer(), created.URI)
 		w.must(err)
 		w.wantTotal(journal.AMF, "event_subscriptions", 0)
 	})

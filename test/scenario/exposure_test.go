@@ -172,7 +172,7 @@ func TestUDMHasTheAMFNotifyDirectly(t *testing.T) {
 		w.pass(time.Minute)
 		wantToldDirectly(application, reachable)
 		w.wantMetric(journal.AMF, "event_subscriptions", 2)
-		_, err := nudm.Unsubscribe(w.ctx, w.udmPeer(), created.URI)
+		_, err := nudm.UnsubscribeEvents(w.ctx, w.udmPeer(), created.URI)
 		w.must(err)
 		w.wantNoMonitoring()
 	})

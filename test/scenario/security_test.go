@@ -13,6 +13,8 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -21,6 +23,8 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/reveille5g/reveille/internal/api"
+	"github.com/reveille5g/reveille/internal/api/nsmf"
+	"github.com/reveille5g/reveille/internal/api/nudm"
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/core"
 	"github.com/reveille5g/reveille/internal/journal"
@@ -272,6 +276,33 @@ func TestProducerChecksEveryClaim(t *testing.T) {
 	})
 }
 
+func TestCallbacksGoByTheCertificate(t *testing.T) {
+	secured(t, meterNetwork, "", func(w *world) {
+		u, s := w.sleeping()
+		roots := map[string]string{
+			"nnrf": w.config.AMF.APIRoot(), "namf": w.config.AMF.APIRoot(), "nsmf": w.config.SMF.APIRoot(), "nudm": w.config.UDM.APIRoot(),
+			"nsmsf": w.config.SMSF.APIRoot(), "gmsc": w.config.SMSF.APIRoot(), "nnef": w.config.NEF.APIRoot(),
+		}
+		parameter := regexp.MustCompile(`:\w+`)
+		for _, subject := range []config.Subject{pki.Tool(), w.subject("smf"), w.subject("udm")} {
+			c := w.caller(subject)
+			client := sbi.NewSecureClient(nil, "UDM", sbi.Security{
+				UsesTLS: func(*url.URL) bool { return true }, Dial: sbi.OverTLS(w.net.Env(tester).Net.Dial, func() *tls.Config { return c.tls }),
+			})
+			for route, types := range oauth.Callbacks() {
+				owner, _, _ := strings.Cut(route[1:], "-")
+				_, err := api.NotifyOnce(w.ctx, client, api.URI(roots[owner]+parameter.ReplaceAllString(route, "0")), struct{}{})
+				equal(w, fmt.Sprint(route, " refuses ", c.Types), sbi.ProblemOf(err).Status == http.StatusForbidden, !slices.Contains(types, c.Types[0]))
+			}
+			client.Close()
+		}
+		withdrawal := w.config.AMF.APIRoot() + "/namf-callback/v1/" + string(u.SUPI()) + "/dereg-notify/0"
+		equal(w, "a tool's notice", w.caller(pki.Tool()).do(http.MethodPost, withdrawal, "", sbi.JSON, `{"deregReason": "SUBSCRIPTION_WITHDRAWN"}`).status, 403)
+		w.wantJournal("turned away", "takes a certificate with an NF type")
+		u.wantReachable(s)
+	})
+}
+
 func TestNRFGoesByTheCertificate(t *testing.T) {
 	secured(t, "", "", func(w *world) {
 		smf, amf, tool := w.caller(w.subject("smf")), w.subject("amf"), w.caller(pki.Tool())
@@ -448,7 +479,7 @@ instances: [{name: b, smf: {address: 127.0.0.24}}, {name: c, smf: {address: 127.
 		var served []string
 		member := func(name, location string) (stop func()) {
 			_, stop = w.standIn(w.as(journal.SMF.Named(name)), journal.SMF, func(r gin.IRouter) {
-				r.POST(path, sbi.Handle(func(c sbi.Call) (sbi.Response, error) {
+				r.Any(path, sbi.Handle(func(c sbi.Call) (sbi.Response, error) {
 					if served = append(served, name+" for "+c.NFType()); location != "" {
 						return sbi.Response{Status: http.StatusTemporaryRedirect, Location: location + path}, nil
 					}
@@ -462,12 +493,14 @@ instances: [{name: b, smf: {address: 127.0.0.24}}, {name: c, smf: {address: 127.
 		member("c", "")
 
 		// The section's SMF is down, and its URI is one from before TLS.
-		_, err := api.Call(w.ctx, nef, http.MethodPost, "http://127.0.0.4:7777"+path, struct{}{})
+		_, err := api.Call(w.ctx, nsmf.NIDD.At(nef), http.MethodPost, "http://127.0.0.4:7777"+path, struct{}{})
 		w.must(err)
 		equal(w, "served", served, []string{"b for NEF", "c for NEF"})
 
 		_, err = api.NotifyOnce(w.ctx, nef, "https://127.0.0.34:7777"+path, struct{}{})
 		equal(w, "a service that is named as a callback", []any{len(served), sbi.ProblemOf(err).Status, strings.Contains(fmt.Sprint(err), "401")}, []any{2, 0, true})
+		_, err = nudm.Unsubscribe(w.ctx, nef, "https://127.0.0.34:7777"+path)
+		equal(w, "a service that is named as another's resource", []any{len(served), strings.Contains(fmt.Sprint(err), "401")}, []any{2, true})
 
 		for port, want := range map[uint16]int{7000: 404, 7001: 0} {
 			l, err := w.net.Env(tester).Net.Listen(netip.AddrPortFrom(tester, port))

@@ -77,7 +77,8 @@ func (u *UE) SessionStatus(ctx context.Context, serial uint64, n *nsmf.StatusNot
 }
 
 // Withdraw is Nudm_UECM_DeregistrationNotification. A late one, about a UE that has
-// come back, names an earlier registration.
+// come back, names an earlier registration. One that is about the subscription counts
+// whichever it names: a restored context may be one registration behind the UDM.
 func (u *UE) Withdraw(ctx context.Context, registration uint64, d *nudm.Deregistration) (sbi.Response, error) {
 	return u.tellDurably(ctx, "deregistration", func() {
 		if a := u.on(d.Access); registration == a.Serial && a.Serial != 0 || d.Reason == nudm.SubscriptionWithdrawn || d.Reason == nudm.ReregistrationRequired {

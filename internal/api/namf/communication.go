@@ -167,7 +167,7 @@ func N1N2MessageTransfer(ctx context.Context, amf api.Peer, supi identity.SUPI, 
 	if t.N1 != nil && t.N1.Class == ClassSM && (priority == nil || *priority > api.Continuing) {
 		priority = new(api.Continuing)
 	}
-	response, err := amf.Do(ctx, sbi.Request{
+	response, err := Communication.At(amf).Do(ctx, sbi.Request{
 		Method: http.MethodPost, URI: contextPath(string(supi)) + "/n1-n2-messages", Priority: priority,
 		Body: t, Result: &result, Rejection: new(TransferError),
 	})

@@ -143,12 +143,12 @@ func contextPath(ue string) string {
 // TransferContext asks the old AMF for the UE with a 5G-GUTI, or if it is Validated a SUPI.
 func TransferContext(ctx context.Context, amf api.Peer, ue string, r ContextRequest) (UEContext, error) {
 	var result ContextResponse
-	_, err := amf.Do(ctx, sbi.Request{Method: http.MethodPost, URI: contextPath(ue) + "/transfer", Body: r, Result: &result})
+	_, err := Communication.At(amf).Do(ctx, sbi.Request{Method: http.MethodPost, URI: contextPath(ue) + "/transfer", Body: r, Result: &result})
 	return result.Context, err
 }
 
 // UpdateTransfer tells the old AMF what has come of a transfer.
 func UpdateTransfer(ctx context.Context, amf api.Peer, ue string, u StatusUpdate) (result StatusUpdated, err error) {
-	_, err = amf.Do(ctx, sbi.Request{Method: http.MethodPost, URI: contextPath(ue) + "/transfer-update", Body: u, Result: &result})
+	_, err = Communication.At(amf).Do(ctx, sbi.Request{Method: http.MethodPost, URI: contextPath(ue) + "/transfer-update", Body: u, Result: &result})
 	return result, err
 }

@@ -4,6 +4,9 @@ import (
 	"context"
 	"encoding/json"
 	"net/http"
+	"net/url"
+	"path"
+	"strings"
 	"time"
 
 	"github.com/reveille5g/reveille/internal/api"
@@ -209,14 +212,23 @@ type Notification struct {
 // Subscribe subscribes to events of a registered UE. The subscription ends with
 // the UE's registration, after a last report.
 func Subscribe(ctx context.Context, amf api.Peer, s EventSubscription) (created CreatedSubscription, err error) {
-	response, err := amf.Do(ctx, sbi.Request{Method: http.MethodPost, URI: EventExposure.Path() + "/subscriptions", Body: CreateSubscription{s}, Result: &created})
+	response, err := EventExposure.At(amf).Do(ctx, sbi.Request{Method: http.MethodPost, URI: EventExposure.Path() + "/subscriptions", Body: CreateSubscription{s}, Result: &created})
 	if response.Location != "" {
 		created.URI = response.Location
 	}
 	return created, err
 }
 
+// IsSubscription reports whether a URI has the form of a subscription's (TS 29.518 6.2.3.3.2).
+func IsSubscription(uri api.URI) bool {
+	u, err := url.Parse(string(uri))
+	if err != nil || u.Path != path.Clean(u.Path) {
+		return false
+	}
+	return strings.HasSuffix(path.Dir(u.Path), EventExposure.Path()+"/subscriptions")
+}
+
 // Unsubscribe ends the subscription at uri.
 func Unsubscribe(ctx context.Context, amf api.Peer, uri string) (api.None, error) {
-	return api.Call(ctx, amf, http.MethodDelete, uri, nil)
+	return api.Call(ctx, EventExposure.At(amf), http.MethodDelete, uri, nil)
 }

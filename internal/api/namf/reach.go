@@ -24,7 +24,7 @@ type EnableReachability struct {
 
 // EnableUEReachability returns once the UE is connected.
 func EnableUEReachability(ctx context.Context, amf api.Peer, supi identity.SUPI, r EnableReachability) (api.None, error) {
-	return api.Call(ctx, amf, http.MethodPut, MT.Path()+"/ue-contexts/"+url.PathEscape(string(supi))+"/ue-reachind", r)
+	return api.Call(ctx, MT.At(amf), http.MethodPut, MT.Path()+"/ue-contexts/"+url.PathEscape(string(supi))+"/ue-reachind", r)
 }
 
 // LocationRequest is a RequestLocInfo.
@@ -47,6 +47,6 @@ type LocationInfo struct {
 
 // ProvideLocationInfo asks where a UE is.
 func ProvideLocationInfo(ctx context.Context, amf api.Peer, supi identity.SUPI, r LocationRequest) (info LocationInfo, err error) {
-	_, err = amf.Do(ctx, sbi.Request{Method: http.MethodPost, URI: Location.Path() + "/" + url.PathEscape(string(supi)) + "/provide-loc-info", Body: r, Result: &info})
+	_, err = Location.At(amf).Do(ctx, sbi.Request{Method: http.MethodPost, URI: Location.Path() + "/" + url.PathEscape(string(supi)) + "/provide-loc-info", Body: r, Result: &info})
 	return info, err
 }

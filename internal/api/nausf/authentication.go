@@ -93,7 +93,7 @@ type Result struct {
 
 // Authenticate asks for a 5G AKA challenge.
 func Authenticate(ctx context.Context, ausf api.Peer, r Request) (c Context, err error) {
-	_, err = ausf.Do(ctx, sbi.Request{Method: http.MethodPost, URI: UEAuthentication.Path() + "/ue-authentications", Body: r, Result: &c})
+	_, err = UEAuthentication.At(ausf).Do(ctx, sbi.Request{Method: http.MethodPost, URI: UEAuthentication.Path() + "/ue-authentications", Body: r, Result: &c})
 	if err == nil && (c.Type != AKA5G || c.Links[AKALink].Href == "") {
 		err = errors.New("the AUSF did not choose 5G AKA")
 	}
@@ -103,6 +103,6 @@ func Authenticate(ctx context.Context, ausf api.Peer, r Request) (c Context, err
 // Confirm passes on the UE's answer to a challenge.
 func Confirm(ctx context.Context, ausf api.Peer, c Context, res aka.RESStar) (r Result, err error) {
 	body := Confirmation{&api.Hex[aka.RESStar]{Value: res}}
-	_, err = ausf.Do(ctx, sbi.Request{Method: http.MethodPut, URI: c.Links[AKALink].Href, Body: body, Result: &r})
+	_, err = UEAuthentication.At(ausf).Do(ctx, sbi.Request{Method: http.MethodPut, URI: c.Links[AKALink].Href, Body: body, Result: &r})
 	return r, err
 }

@@ -129,7 +129,7 @@ type StatusNotification struct {
 
 // CreateSMContext connects a session to the NEF (TS 23.502 4.25.2).
 func CreateSMContext(ctx context.Context, nef api.Peer, c Create) (created Created, err error) {
-	response, err := nef.Do(ctx, sbi.Request{Method: http.MethodPost, URI: SMContext.Path() + "/sm-contexts", Body: c, Result: &created})
+	response, err := SMContext.At(nef).Do(ctx, sbi.Request{Method: http.MethodPost, URI: SMContext.Path() + "/sm-contexts", Body: c, Result: &created})
 	if created.URI = response.Location; err == nil && created.URI == "" {
 		err = errors.New("the NEF gave its SM context no Location")
 	}
@@ -138,16 +138,16 @@ func CreateSMContext(ctx context.Context, nef api.Peer, c Create) (created Creat
 
 // UpdateSMContext changes the SM context at uri.
 func UpdateSMContext(ctx context.Context, nef api.Peer, uri string, u Update) (api.None, error) {
-	return api.Call(ctx, nef, http.MethodPost, uri+"/update", u)
+	return api.Call(ctx, SMContext.At(nef), http.MethodPost, uri+"/update", u)
 }
 
 // Deliver passes on a UE's data.
 func Deliver(ctx context.Context, nef api.Peer, uri string, data []byte) (api.None, error) {
-	return api.Call(ctx, nef, http.MethodPost, uri+"/deliver", Delivery{&sbi.Binary{ContentID: "data", ContentType: "application/octet-stream", Data: data}})
+	return api.Call(ctx, SMContext.At(nef), http.MethodPost, uri+"/deliver", Delivery{&sbi.Binary{ContentID: "data", ContentType: "application/octet-stream", Data: data}})
 }
 
 // ReleaseSMContext ends the SM context at uri.
 func ReleaseSMContext(ctx context.Context, nef api.Peer, uri string) (released Released, err error) {
-	_, err = nef.Do(ctx, sbi.Request{Method: http.MethodPost, URI: uri + "/release", Body: Release{SessionReleased}, Result: &released})
+	_, err = SMContext.At(nef).Do(ctx, sbi.Request{Method: http.MethodPost, URI: uri + "/release", Body: Release{SessionReleased}, Result: &released})
 	return released, err
 }

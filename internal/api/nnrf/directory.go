@@ -93,11 +93,11 @@ func (d *Directory) subscribe(ctx context.Context, fresh bool) {
 			continue
 		}
 		if w.uri != "" {
-			_, _ = api.Call(ctx, d.client, http.MethodDelete, w.uri, nil) // if lost, it expires
+			_, _ = api.Call(ctx, Management.At(d.client), http.MethodDelete, w.uri, nil) // if lost, it expires
 		}
 		s := subscription{Callback: d.callback, Requester: d.profile.ID, Type: d.profile.Type}
 		s.Condition.Type = w.nfType
-		response, err := d.client.Do(ctx, sbi.Request{Method: http.MethodPost, URI: d.nrf + Management.Path() + "/subscriptions", Body: s, Result: &s})
+		response, err := Management.At(d.client).Do(ctx, sbi.Request{Method: http.MethodPost, URI: d.nrf + Management.Path() + "/subscriptions", Body: s, Result: &s})
 		if err != nil && ctx.Err() == nil {
 			d.in.Log.Warn("cannot subscribe to the NRF", "type", w.nfType, "error", err)
 		}
@@ -216,7 +216,7 @@ func (d *Directory) find(ctx context.Context, q Query) (string, error) {
 // search asks the NRF, and takes the producer with the highest priority.
 func (d *Directory) search(ctx context.Context, uri, service string) (answer, error) {
 	var result searchResult
-	if _, err := d.client.Do(ctx, sbi.Request{Method: http.MethodGet, URI: uri, Result: &result}); err != nil {
+	if _, err := Discovery.At(d.client).Do(ctx, sbi.Request{Method: http.MethodGet, URI: uri, Result: &result}); err != nil {
 		return answer{}, errors.New(err.Error()) // the NRF's status is not the producer's
 	}
 	slices.SortStableFunc(result.Candidates, func(a, b candidate) int { return cmp.Compare(a.Priority, b.Priority) })

@@ -77,7 +77,7 @@ func (r *Registration) run(ctx context.Context) error {
 		var accepted struct {
 			Heartbeat int `json:"heartBeatTimer,omitzero"`
 		}
-		_, err := r.client.Do(ctx, sbi.Request{Method: http.MethodPut, URI: r.uri(), Body: profile, Result: &accepted})
+		_, err := Management.At(r.client).Do(ctx, sbi.Request{Method: http.MethodPut, URI: r.uri(), Body: profile, Result: &accepted})
 		if err == nil {
 			r.keepAlive(ctx, &profile, time.Duration(cmp.Or(max(accepted.Heartbeat, 0), defaultHeartbeat))*time.Second)
 			retry = firstRetry
@@ -108,7 +108,7 @@ func (r *Registration) keepAlive(ctx context.Context, profile *Profile, interval
 		case <-ctx.Done():
 			continue
 		}
-		if _, err := r.client.Do(ctx, request); err != nil && ctx.Err() == nil {
+		if _, err := Management.At(r.client).Do(ctx, request); err != nil && ctx.Err() == nil {
 			r.in.Log.Warn("heartbeat to the NRF failed: registering again", "error", err)
 			return
 		}
@@ -116,5 +116,5 @@ func (r *Registration) keepAlive(ctx context.Context, profile *Profile, interval
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), farewell)
 	defer cancel()
-	_, _ = api.Call(ctx, r.client, http.MethodDelete, r.uri(), nil) // if lost, the registration expires
+	_, _ = api.Call(ctx, Management.At(r.client), http.MethodDelete, r.uri(), nil) // if lost, the registration expires
 }

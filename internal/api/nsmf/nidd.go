@@ -32,5 +32,5 @@ func (e *DeliverError) Problem() *sbi.Problem { return (*sbi.Problem)(e) }
 // Deliver returns once the data has been passed to the UE's RAN node. That may
 // take a paging procedure, which ctx must allow for.
 func Deliver(ctx context.Context, smf api.Peer, endpoint api.URI, data []byte) (api.None, error) {
-	return api.Call(ctx, smf, http.MethodPost, string(endpoint)+"/deliver", Delivery{sbi.NAS(data)})
+	return api.Call(ctx, NIDD.At(smf), http.MethodPost, string(endpoint)+"/deliver", Delivery{sbi.NAS(data)})
 }

@@ -225,7 +225,7 @@ const Released ResourceStatus = "RELEASED"
 
 // CreateSMContext starts a session's establishment, and returns its URI.
 func CreateSMContext(ctx context.Context, smf api.Peer, c Create) (uri string, err error) {
-	response, err := smf.Do(ctx, sbi.Request{Method: http.MethodPost, URI: PDUSession.Path() + "/sm-contexts", Body: c, Rejection: new(Error)})
+	response, err := PDUSession.At(smf).Do(ctx, sbi.Request{Method: http.MethodPost, URI: PDUSession.Path() + "/sm-contexts", Body: c, Rejection: new(Error)})
 	if err == nil && response.Location == "" {
 		err = errors.New("the SMF gave its SM context no Location")
 	}
@@ -234,17 +234,17 @@ func CreateSMContext(ctx context.Context, smf api.Peer, c Create) (uri string, e
 
 // UpdateSMContext passes a change or a message to the SM context at uri.
 func UpdateSMContext(ctx context.Context, smf api.Peer, uri string, u Update) (result Updated, err error) {
-	_, err = smf.Do(ctx, sbi.Request{Method: http.MethodPost, URI: uri + "/modify", Body: u, Result: &result, Rejection: new(Error)})
+	_, err = PDUSession.At(smf).Do(ctx, sbi.Request{Method: http.MethodPost, URI: uri + "/modify", Body: u, Result: &result, Rejection: new(Error)})
 	return result, err
 }
 
 // ReleaseSMContext ends the SM context at uri, with no signalling to the UE.
 func ReleaseSMContext(ctx context.Context, smf api.Peer, uri string, r Release) (result ReleaseResult, err error) {
-	_, err = smf.Do(ctx, sbi.Request{Method: http.MethodPost, URI: uri + "/release", Body: r, Result: &result})
+	_, err = PDUSession.At(smf).Do(ctx, sbi.Request{Method: http.MethodPost, URI: uri + "/release", Body: r, Result: &result})
 	return result, err
 }
 
 // SendMOData passes a UE's user data to the SM context at uri.
 func SendMOData(ctx context.Context, smf api.Peer, uri string, d MOData) (api.None, error) {
-	return api.Call(ctx, smf, http.MethodPost, uri+"/send-mo-data", d)
+	return api.Call(ctx, PDUSession.At(smf), http.MethodPost, uri+"/send-mo-data", d)
 }

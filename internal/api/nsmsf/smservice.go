@@ -92,23 +92,23 @@ func contextPath(supi identity.SUPI) string {
 
 // Activate lets a UE use SMS over NAS, if its subscription does.
 func Activate(ctx context.Context, smsf api.Peer, c Context) (api.None, error) {
-	return api.Call(ctx, smsf, http.MethodPut, contextPath(c.SUPI), c)
+	return api.Call(ctx, SMService.At(smsf), http.MethodPut, contextPath(c.SUPI), c)
 }
 
 // Deactivate undoes Activate.
 func Deactivate(ctx context.Context, smsf api.Peer, supi identity.SUPI) (api.None, error) {
-	return api.Call(ctx, smsf, http.MethodDelete, contextPath(supi), nil)
+	return api.Call(ctx, SMService.At(smsf), http.MethodDelete, contextPath(supi), nil)
 }
 
 // UplinkSMS passes on a UE's message.
 func UplinkSMS(ctx context.Context, smsf api.Peer, supi identity.SUPI, r Record) (delivery RecordDelivery, err error) {
-	_, err = smsf.Do(ctx, sbi.Request{Method: http.MethodPost, URI: contextPath(supi) + "/sendsms", Body: r, Result: &delivery})
+	_, err = SMService.At(smsf).Do(ctx, sbi.Request{Method: http.MethodPost, URI: contextPath(supi) + "/sendsms", Body: r, Result: &delivery})
 	return delivery, err
 }
 
 // SendMTSMS has an RP-DATA delivered, and returns the RP-ACK or RP-ERROR.
 func SendMTSMS(ctx context.Context, smsf api.Peer, supi identity.SUPI, rpData []byte) (report []byte, err error) {
 	var answer Data
-	_, err = smsf.Do(ctx, sbi.Request{Method: http.MethodPost, URI: contextPath(supi) + "/send-mt-sms", Body: Data{Payload(rpData)}, Result: &answer})
+	_, err = SMService.At(smsf).Do(ctx, sbi.Request{Method: http.MethodPost, URI: contextPath(supi) + "/send-mt-sms", Body: Data{Payload(rpData)}, Result: &answer})
 	return answer.Payload.Bytes(), err
 }

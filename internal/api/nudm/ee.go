@@ -189,19 +189,24 @@ const (
 	GPSIRemoved     RevokedCause = "GPSI_REMOVED"
 )
 
-// SubscribeEvents subscribes to events of a UE. Unsubscribe ends that.
+// SubscribeEvents subscribes to events of a UE.
 func SubscribeEvents[ID identity.GPSI | identity.SUPI](ctx context.Context, udm api.Peer, ue ID, s EESubscription) (created CreatedEESubscription, err error) {
-	response, err := udm.Do(ctx, sbi.Request{
+	response, err := EE.At(udm).Do(ctx, sbi.Request{
 		Method: http.MethodPost, URI: EE.Path() + "/" + url.PathEscape(string(ue)) + "/ee-subscriptions", Body: s, Result: &created,
 	})
 	created.URI = response.Location
 	return created, err
 }
 
+// UnsubscribeEvents ends the event subscription at uri.
+func UnsubscribeEvents(ctx context.Context, udm api.Peer, uri string) (api.None, error) {
+	return api.Call(ctx, EE.At(udm), http.MethodDelete, uri, nil)
+}
+
 // CheckEvents fails with 404 if the subscription at uri has ended. The service
 // cannot read one, so this is a modification that changes nothing.
 func CheckEvents(ctx context.Context, udm api.Peer, uri string, callback api.URI) error {
 	same := []api.PatchItem{{Op: "replace", Path: "/callbackReference", Value: callback}}
-	_, err := udm.Do(ctx, sbi.Request{Method: http.MethodPatch, URI: uri, MediaType: sbi.JSONPatch, Body: same})
+	_, err := EE.At(udm).Do(ctx, sbi.Request{Method: http.MethodPatch, URI: uri, MediaType: sbi.JSONPatch, Body: same})
 	return err
 }

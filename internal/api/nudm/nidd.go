@@ -64,7 +64,7 @@ const (
 
 // AuthorizeNIDD is TS 23.502 4.25.3 step 4.
 func AuthorizeNIDD(ctx context.Context, udm api.Peer, ue identity.GPSI, info AuthorizationInfo) (a Authorization, err error) {
-	_, err = udm.Do(ctx, sbi.Request{Method: http.MethodPost, URI: NIDDAU.Path() + "/" + url.PathEscape(string(ue)) + "/authorize", Body: info, Result: &a})
+	_, err = NIDDAU.At(udm).Do(ctx, sbi.Request{Method: http.MethodPost, URI: NIDDAU.Path() + "/" + url.PathEscape(string(ue)) + "/authorize", Body: info, Result: &a})
 	return a, err
 }
 

@@ -70,7 +70,7 @@ type Change struct {
 }
 
 func get[T any](ctx context.Context, udm api.Peer, uri string) (data T, err error) {
-	_, err = udm.Do(ctx, sbi.Request{Method: http.MethodGet, URI: uri, Result: &data})
+	_, err = SDM.At(udm).Do(ctx, sbi.Request{Method: http.MethodGet, URI: uri, Result: &data})
 	return data, err
 }
 
@@ -92,11 +92,11 @@ func GetSMData(ctx context.Context, udm api.Peer, supi identity.SUPI, slice iden
 
 // Subscribe asks to be told of changes, and returns the subscription's URI.
 func Subscribe(ctx context.Context, udm api.Peer, supi identity.SUPI, s Subscription) (uri string, err error) {
-	response, err := udm.Do(ctx, sbi.Request{Method: http.MethodPost, URI: resource(SDM, supi, "sdm-subscriptions"), Body: s})
+	response, err := SDM.At(udm).Do(ctx, sbi.Request{Method: http.MethodPost, URI: resource(SDM, supi, "sdm-subscriptions"), Body: s})
 	return response.Location, err
 }
 
-// Unsubscribe ends the subscription at uri.
+// Unsubscribe ends the subscription to changes at uri.
 func Unsubscribe(ctx context.Context, udm api.Peer, uri string) (api.None, error) {
-	return api.Call(ctx, udm, http.MethodDelete, uri, nil)
+	return api.Call(ctx, SDM.At(udm), http.MethodDelete, uri, nil)
 }

@@ -69,17 +69,17 @@ func GetSMSManagementData(ctx context.Context, udm api.Peer, supi identity.SUPI)
 
 // RegisterSMSF records the SMSF that serves a UE on an access.
 func RegisterSMSF(ctx context.Context, udm api.Peer, supi identity.SUPI, access identity.AccessType, r SMSFRegistration) (api.None, error) {
-	return api.Call(ctx, udm, http.MethodPut, resource(UECM, supi, Registration("smsf", access)), r)
+	return api.Call(ctx, UECM.At(udm), http.MethodPut, resource(UECM, supi, Registration("smsf", access)), r)
 }
 
 // DeregisterSMSF removes that record.
 func DeregisterSMSF(ctx context.Context, udm api.Peer, supi identity.SUPI, access identity.AccessType) (api.None, error) {
-	return api.Call(ctx, udm, http.MethodDelete, resource(UECM, supi, Registration("smsf", access)), nil)
+	return api.Call(ctx, UECM.At(udm), http.MethodDelete, resource(UECM, supi, Registration("smsf", access)), nil)
 }
 
 // SendRoutingInfo asks, as an SMS-GMSC, where to deliver a UE's short messages.
 func SendRoutingInfo(ctx context.Context, udm api.Peer, ue identity.GPSI) (r Routing, err error) {
-	_, err = udm.Do(ctx, sbi.Request{
+	_, err = UECM.At(udm).Do(ctx, sbi.Request{
 		Method: http.MethodPost, URI: UECM.Path() + "/" + url.PathEscape(string(ue)) + "/registrations/send-routing-info-sm", Body: api.None{}, Result: &r,
 	})
 	return r, err

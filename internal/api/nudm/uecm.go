@@ -81,12 +81,12 @@ func amfRegistration(supi identity.SUPI, access identity.AccessType) string {
 
 // RegisterAMF records the AMF that serves a UE on an access.
 func RegisterAMF(ctx context.Context, udm api.Peer, supi identity.SUPI, access identity.AccessType, r AMFRegistration) (api.None, error) {
-	return api.Call(ctx, udm, http.MethodPut, amfRegistration(supi, access), r)
+	return api.Call(ctx, UECM.At(udm), http.MethodPut, amfRegistration(supi, access), r)
 }
 
 // PurgeAMF says that the AMF no longer has the UE's context.
 func PurgeAMF(ctx context.Context, udm api.Peer, supi identity.SUPI, access identity.AccessType, amf identity.GUAMI) (api.None, error) {
-	_, err := udm.Do(ctx, sbi.Request{
+	_, err := UECM.At(udm).Do(ctx, sbi.Request{
 		Method: http.MethodPatch, URI: amfRegistration(supi, access),
 		MediaType: sbi.MergePatch, Body: AMFModification{GUAMI: amf, Purged: new(true)},
 	})
@@ -99,16 +99,16 @@ func smfRegistration(supi identity.SUPI, id identity.PDUSessionID) string {
 
 // RegisterSMF records the SMF that serves a session.
 func RegisterSMF(ctx context.Context, udm api.Peer, supi identity.SUPI, r SMFRegistration) (api.None, error) {
-	return api.Call(ctx, udm, http.MethodPut, smfRegistration(supi, r.Session), r)
+	return api.Call(ctx, UECM.At(udm), http.MethodPut, smfRegistration(supi, r.Session), r)
 }
 
 // GetSMFRegistration reads that record.
 func GetSMFRegistration(ctx context.Context, udm api.Peer, supi identity.SUPI, id identity.PDUSessionID) (r SMFRegistration, err error) {
-	_, err = udm.Do(ctx, sbi.Request{Method: http.MethodGet, URI: smfRegistration(supi, id), Result: &r})
+	_, err = UECM.At(udm).Do(ctx, sbi.Request{Method: http.MethodGet, URI: smfRegistration(supi, id), Result: &r})
 	return r, err
 }
 
 // DeregisterSMF removes that record.
 func DeregisterSMF(ctx context.Context, udm api.Peer, supi identity.SUPI, id identity.PDUSessionID) (api.None, error) {
-	return api.Call(ctx, udm, http.MethodDelete, smfRegistration(supi, id), nil)
+	return api.Call(ctx, UECM.At(udm), http.MethodDelete, smfRegistration(supi, id), nil)
 }

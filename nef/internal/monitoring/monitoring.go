@@ -104,7 +104,7 @@ func (s *service) retire(tx store.Tx, uri string) error {
 }
 
 func (s *service) unsubscribe(ctx context.Context, uri string) (time.Time, error) {
-	if _, err := nudm.Unsubscribe(ctx, s.Client, uri); err != nil && api.MayPass(err) {
+	if _, err := nudm.UnsubscribeEvents(ctx, s.Client, uri); err != nil && api.MayPass(err) {
 		return time.Now().Add(retryPause), nil
 	}
 	return time.Time{}, s.DB.Update(ctx, func(tx store.Tx) error { return retired.Delete(tx, uri) })

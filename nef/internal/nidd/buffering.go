@@ -46,7 +46,7 @@ func (e *edit) watch(app string) job {
 	return func(ctx context.Context) error {
 		udm := e.s.UDM(nudm.EE)
 		if old.URI != "" && old.Until.After(e.now) {
-			_, _ = nudm.Unsubscribe(ctx, udm, old.URI) // if lost, it expires
+			_, _ = nudm.UnsubscribeEvents(ctx, udm, old.URI) // if lost, it expires
 		}
 		e.s.Journal.Sent(e.supi, journal.UDM, stepBuffer, "Nudm_EventExposure_Subscribe", "once, when the UE is reachable for data")
 		created, failure := nudm.SubscribeEvents(ctx, udm, e.supi, nudm.EESubscription{

@@ -105,7 +105,7 @@ func (s *Service) moved(c sbi.Call, n *namf.Notification) (sbi.Response, error) 
 	supi, key := identity.SUPI(c.Param("supi")), udr.RelayKey(n.MovedCorrelation)
 	i := slices.IndexFunc(n.Reports, func(r namf.Report) bool { return r.Type == namf.SubscriptionMoved })
 	var uri api.URI
-	if i < 0 || uri.UnmarshalText([]byte(n.Reports[i].Subscription)) != nil || uri == "" {
+	if i < 0 || uri.UnmarshalText([]byte(n.Reports[i].Subscription)) != nil || !namf.IsSubscription(uri) {
 		return sbi.Response{}, sbi.Invalid(sbi.MandatoryIEIncorrect, "/reportList", "has no subscription's URI")
 	} else if key == "" {
 		return sbi.Response{}, sbi.Invalid(sbi.MandatoryIEMissing, "/subsChangeNotifyCorrelationId", "is missing")
