@@ -5,6 +5,8 @@ import (
 	"context"
 	"net/netip"
 
+	"github.com/gin-gonic/gin"
+
 	"github.com/reveille5g/reveille/internal/api/nnrf"
 	"github.com/reveille5g/reveille/internal/api/nsmsf"
 	"github.com/reveille5g/reveille/internal/application"
@@ -12,6 +14,7 @@ import (
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/nf"
 	"github.com/reveille5g/reveille/internal/nf/nfstore"
+	"github.com/reveille5g/reveille/internal/store"
 	"github.com/reveille5g/reveille/smsf/internal/centre"
 	"github.com/reveille5g/reveille/smsf/internal/esme"
 	"github.com/reveille5g/reveille/smsf/internal/rest"
@@ -21,25 +24,20 @@ import (
 
 // Run serves until ctx ends. It closes the store that it opens.
 func Run(ctx context.Context, c Config, e Env) error {
-	db, err := nfstore.Open(ctx, journal.SMSF, &c, e)
-	if err != nil {
-		return err
-	}
-	defer db.Close()
-	starting := context.WithoutCancel(ctx) // a stop that comes this early is still a clean one
+	return nfstore.Run(ctx, journal.SMSF, c.SMSF.SBIHost, &c, e, func(ctx context.Context, in *nf.Instance, db store.Store, router gin.IRouter, client *nf.Client) error {
+		return assemble(ctx, &c, in, db, router, client)
+	})
+}
 
-	in := nf.New(journal.SMSF, c.SMSF.Host, &c, e)
-	nfstore.Watch(in, db)
-	router, client := in.SBI(c.SMSF.SBIHost)
-	defer client.Close()
+func assemble(ctx context.Context, c *Config, in *nf.Instance, db store.Store, router gin.IRouter, client *nf.Client) error {
 	profile, root := nnrf.NewProfile(nnrf.SMSF, c.SMSF.SBIHost, &c.Network, nsmsf.SMService), c.SMSF.APIRoot()
-	peers := nnrf.Register(in, client, &c, profile).Directory(router, root, nnrf.AMF, nnrf.UDM, nnrf.SMSF)
+	peers := nnrf.Register(in, client, c, profile).Directory(router, root, nnrf.AMF, nnrf.UDM, nnrf.SMSF)
 
-	ues, err := ue.NewRegistry(starting, in, &c, db, peers)
+	ues, err := ue.NewRegistry(ctx, in, c, db, peers)
 	if err != nil {
 		return err
 	}
-	sc, err := centre.New(starting, in, &c, db, gmsc.Options{Router: router, Root: root, Peers: peers, Local: ues.SendMTSMS, LocalID: profile.ID}, ues)
+	sc, err := centre.New(ctx, in, c, db, gmsc.Options{Router: router, Root: root, Peers: peers, Local: ues.SendMTSMS, LocalID: profile.ID}, ues)
 	if err != nil {
 		return err
 	}
@@ -49,5 +47,5 @@ func Run(ctx context.Context, c Config, e Env) error {
 	rest.Route(application.Serve(in, netip.AddrPortFrom(c.SMSF.Address, c.SMSF.APIPort), c.Applications), sc)
 	rest.RouteAdmin(in.Admin, sc)
 	esme.Serve(in, netip.AddrPortFrom(c.SMSF.Address, c.SMSF.SMPPPort), c.Applications, sc)
-	return in.Run(ctx)
+	return nil
 }

@@ -8,6 +8,8 @@ import (
 	"errors"
 	"strings"
 
+	"github.com/gin-gonic/gin"
+
 	"github.com/reveille5g/reveille/internal/api/nausf"
 	"github.com/reveille5g/reveille/internal/api/nnrf"
 	"github.com/reveille5g/reveille/internal/api/nudm"
@@ -15,6 +17,7 @@ import (
 	"github.com/reveille5g/reveille/internal/keep"
 	"github.com/reveille5g/reveille/internal/nf"
 	"github.com/reveille5g/reveille/internal/nf/nfstore"
+	"github.com/reveille5g/reveille/internal/store"
 	"github.com/reveille5g/reveille/udm/internal/ausf"
 	"github.com/reveille5g/reveille/udm/internal/ee"
 	"github.com/reveille5g/reveille/udm/internal/niddau"
@@ -28,19 +31,14 @@ import (
 
 // Run serves until ctx ends. It closes the store that it opens.
 func Run(ctx context.Context, c Config, e Env) error {
-	db, err := nfstore.Open(ctx, journal.UDM, &c, e)
-	if err != nil {
-		return err
-	}
-	defer db.Close()
-	starting := context.WithoutCancel(ctx) // a stop that comes this early is still a clean one
+	return nfstore.Run(ctx, journal.UDM, c.UDM.SBIHost, &c, e, func(ctx context.Context, in *nf.Instance, db store.Store, router gin.IRouter, client *nf.Client) error {
+		return assemble(ctx, &c, in, db, router, client)
+	})
+}
 
-	in := nf.New(journal.UDM, c.UDM.Host, &c, e)
-	nfstore.Watch(in, db)
-	router, client := in.SBI(c.UDM.SBIHost)
-	defer client.Close()
+func assemble(ctx context.Context, c *Config, in *nf.Instance, db store.Store, router gin.IRouter, client *nf.Client) error {
 	member := keep.Member{Set: "udm", Name: strings.TrimSuffix("udm-"+c.UDM.Instance, "-"), Root: c.UDM.APIRoot(), Takeover: c.TakeoverTime()}
-	repository, err := udr.Open(starting, db, member.Name, in.Metrics)
+	repository, err := udr.Open(ctx, db, member.Name, in.Metrics)
 	if err != nil {
 		return err
 	}
@@ -50,23 +48,23 @@ func Run(ctx context.Context, c Config, e Env) error {
 	root, notifier := member.Root, notify.New(in, client, db, member)
 	vectors := ueau.Serve(in, router, root, repository, c.UDM.HomeNetworkKeys)
 	ausf.Serve(in, router, member, ausfProfile.ID, vectors, db)
-	sdm.Serve(in, router, &c, repository, notifier)
-	peers := nnrf.Register(in, client, &c, udmProfile).Directory(router, root, nnrf.AMF)
+	sdm.Serve(in, router, c, repository, notifier)
+	peers := nnrf.Register(in, client, c, udmProfile).Directory(router, root, nnrf.AMF)
 	events := ee.Serve(in, router, &c.UDM, member, repository, notifier, peers)
 	uecm.Serve(router, root, repository, notifier, events, peers)
 	niddau.Serve(in, router, &c.Network, repository, notifier)
 	provision.Serve(in, &c.Network, repository)
 
 	// The services observe the repository by now, so these changes are notified too.
-	if err := provision.Load(starting, repository, c.UDM.Subscribers); err != nil {
+	if err := provision.Load(ctx, repository, c.UDM.Subscribers); err != nil {
 		return err
 	}
 	if len(c.Named("ausf")) == 0 { // or AMFs would find ours beside the one that is meant
-		nnrf.Register(in, client, &c, ausfProfile)
+		nnrf.Register(in, client, c, ausfProfile)
 	}
 	keeper := keep.New(in, db, member)
 	in.Go(func(ctx context.Context) error { return keeper.Run(ctx, duties{notifier, events}) })
-	return in.Run(ctx)
+	return nil
 }
 
 // duties is a UDM's share. Any UDM serves any request, so that is only what it has

@@ -15,6 +15,7 @@ import (
 	"net/netip"
 	"os"
 	"strings"
+	"sync"
 
 	"github.com/gin-gonic/gin"
 	"github.com/prometheus/client_golang/prometheus"
@@ -47,6 +48,7 @@ type Instance struct {
 	Unique <-chan struct{}
 
 	config      *config.File
+	collectors  *collected
 	host        config.Host
 	credentials *credentials // nil without TLS
 	sets        []string     // the NF sets that it is in
@@ -71,15 +73,38 @@ func New(nfType journal.Party, host config.Host, c *config.File, e env.Env) *Ins
 		e.Metrics = prometheus.NewRegistry()
 		e.Metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	}
+	own := &collected{Registerer: prometheus.WrapRegistererWithPrefix(metricPrefix(nfType), e.Metrics)}
 	in := &Instance{
 		Type: nfType, Net: e.Net, Log: e.Log, Journal: e.Journal, config: c, host: host,
-		Metrics: promauto.With(prometheus.WrapRegistererWithPrefix(metricPrefix(nfType), e.Metrics)),
+		Metrics: promauto.With(own), collectors: own,
 	}
 	in.Mailboxes = mailbox.NewGroup(in.Log, in.Metrics)
 	in.Load = newLoad(c.Overload.Capacity, in.Mailboxes, in.Metrics)
 	in.Unique = in.serve("operations", host.Operations(), in.operations(e.Metrics, c.Management.Token), in.inClear)
 	Warn(in.Log, c.Exposures(strings.ToLower(string(nfType))))
 	return in
+}
+
+// collected remembers a function's metrics, since their registry may outlive it.
+type collected struct {
+	prometheus.Registerer
+	mu  sync.Mutex
+	all []prometheus.Collector
+}
+
+func (c *collected) MustRegister(more ...prometheus.Collector) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.Registerer.MustRegister(more...)
+	c.all = append(c.all, more...)
+}
+
+// Discard undoes New, for a function that will not be run.
+func (in *Instance) Discard() {
+	in.Mailboxes.Close()
+	for _, c := range in.collectors.all {
+		in.collectors.Unregister(c)
+	}
 }
 
 func metricPrefix(nfType journal.Party) string {
