@@ -83,6 +83,15 @@ func TestOnlyTheNewAMFDeactivates(t *testing.T) {
 	})
 }
 
+func TestAnAMFDeactivatesAfterAnotherHasStoodInForIt(t *testing.T) {
+	scripted(t, "", func(r *rig) {
+		own := r.changeAMF()
+		must(nsmsf.Activate(r.Context(), r, nsmsf.Context{SUPI: supi, AMF: otherID, Access: identity.Access3GPP}))
+		must(nsmsf.Deactivate(r.Context(), own, supi))
+		r.wantMetric("ue_contexts", "", 0)
+	})
+}
+
 func TestTheOldAMFDeactivatesIfTheNewOneFailedToActivate(t *testing.T) {
 	scripted(t, "", func(r *rig) {
 		r.script(func(p *peers) { p.udmError = sbi.Errorf(http.StatusInternalServerError, "", "") })

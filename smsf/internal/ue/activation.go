@@ -37,7 +37,7 @@ func (u *UE) activate(c *nsmsf.Context, host string, reply mailbox.Reply[sbi.Res
 		return
 	}
 	u.activating++
-	u.activatedFrom(host)
+	u.activatedBy(activator{c.AMF, host})
 	r.journal.Sent(u.supi, journal.UDM, clauseActivate, "Nudm_SDM, Nudm_UECM_Registration", "")
 	mailbox.Send(u.box, &u.udm, func(ctx context.Context) (record, error) { return r.enrol(ctx, c, host) }, func(fresh record, err error) {
 		u.activating--
@@ -88,7 +88,7 @@ func (u *UE) refuseActivation(watch string, err error, reply mailbox.Reply[sbi.R
 		u.Watch = watch // it has replaced the earlier one
 	}
 	if u.active && u.activating == 0 { // the context is still its old AMF's
-		u.activatedFrom(u.Host)
+		u.activatedBy(activator{u.AMF, u.Host})
 	}
 	// A context that is there outlasts a failure, and a later activation has its own say.
 	if (outcome == "refused" || !u.active) && u.activating == 0 {

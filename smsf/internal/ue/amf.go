@@ -119,18 +119,25 @@ func (u *UE) conclude(c *amfCall) {
 	}
 }
 
-// activatedFrom notes the host of an AMF that asks for an activation.
-func (u *UE) activatedFrom(host string) {
-	if !slices.Contains(u.hosts, u.Host) && u.active { // after a restart
-		u.hosts = append(u.hosts, u.Host)
+// activator is an AMF that has asked for an activation, and the host that it asked from.
+type activator struct {
+	amf  api.NFInstanceID
+	host string
+}
+
+// activatedBy notes one. Where that AMF was before is no former AMF's host: another
+// member of its set stands in for it, and may give its UEs back.
+func (u *UE) activatedBy(a activator) {
+	if stored := (activator{u.AMF, u.Host}); u.active && len(u.activators) == 0 { // after a restart
+		u.activators = append(u.activators, stored)
 	}
-	u.hosts = slices.DeleteFunc(u.hosts, func(h string) bool { return h == host })
-	u.hosts = append(u.hosts[max(0, len(u.hosts)-maxFormer):], host)
+	u.activators = slices.DeleteFunc(u.activators, func(old activator) bool { return old.host == a.host || old.amf == a.amf })
+	u.activators = append(u.activators[max(0, len(u.activators)-maxFormer):], a)
 }
 
 // isFormer reports whether the UE has left the AMF at a host for another. A
 // deactivation does not name its AMF, so its source is all that there is to go by.
 func (u *UE) isFormer(host string) bool {
-	i := slices.Index(u.hosts, host)
-	return i >= 0 && i < len(u.hosts)-1
+	i := slices.IndexFunc(u.activators, func(a activator) bool { return a.host == host })
+	return i >= 0 && i < len(u.activators)-1
 }

@@ -50,7 +50,7 @@ type UE struct {
 	// turnedAway are the calls to the AMF that wait, while moving runs, for the UE to settle.
 	turnedAway []*amfCall
 	moving     mailbox.Timer
-	hosts      []string // of the AMFs that have activated SMS, oldest first
+	activators []activator // oldest first
 
 	originated [sms.MaxTI + 1]*transaction // by TI
 	// unconfirmed is the UE's last RP message, until it shows that it has the answer.
