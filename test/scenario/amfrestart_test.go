@@ -538,6 +538,38 @@ func TestAFullDiskRefusesWhatCouldBeForgotten(t *testing.T) {
 	})
 }
 
+func TestHoursOfAFullDiskLeaveAUEItsCounts(t *testing.T) {
+	t.Run("a periodic registration is accepted", func(t *testing.T) {
+		run(t, "amf: {timers: {periodic_registration: 10m}}", func(w *world) {
+			u, s := w.sleeping()
+			before := u.State()
+			w.fillAMFDisk()
+			w.pass(65 * time.Minute)
+			after := u.State()
+			equal(w, "registrations, and rejects", []int{int(after.Registrations - before.Registrations), len(nasOf[*nas.RegistrationReject](u))}, []int{6, 0})
+			equal(w, "5G-GUTI", after.GUTI, before.GUTI)
+			equal(w, "connected", after.Connected, false)
+			u.wantReachable(s)
+		})
+	})
+	t.Run("another is tried less and less often", func(t *testing.T) {
+		run(t, "network: {areas: [{tacs: [1]}, {tacs: [2]}]}", func(w *world) {
+			u, s := w.sleeping()
+			other := w.addGNB(sim.GNBConfig{}, 2)
+			w.fillAMFDisk()
+			equal(w, "cause", w.rejection(u.MoveTo(w.ctx, other, 2)).MMCause, nas.MMCongestion)
+			w.pass(time.Hour)
+			if rejects := len(nasOf[*nas.RegistrationReject](u)); rejects < 7 || rejects > 22 {
+				t.Errorf("%d rejects in an hour", rejects)
+			}
+			w.core.FailWrites(journal.AMF, nil)
+			w.pass(25 * time.Minute)
+			u.wantReachable(s)
+			u.wantNoNewRegistration()
+		})
+	})
+}
+
 func TestNASStopsAtTheCeilingUntilTheStoreIsBack(t *testing.T) {
 	run(t, "", func(w *world) {
 		u := w.registered()

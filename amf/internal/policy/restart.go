@@ -27,6 +27,14 @@ func CountReserve(skipped nas.Count) nas.Count {
 // ReservesAhead reports whether COUNTs may be reserved for a UE that may never answer.
 func ReservesAhead(skipped nas.Count) bool { return CountReserve(skipped) >= 8 }
 
+// UnstoredBackOff is the T3346 of a registration that cannot be stored, after so many
+// others in a row. Without one, five rejects would have the UE wait for T3502 (TS 24.501
+// 5.5.1.3.7). It doubles, because each reject takes one of the reserved COUNTs.
+func UnstoredBackOff(refusals int, random uint32) time.Duration {
+	const doublings = 7 // to between 4 and 22 minutes
+	return time.Duration(1+random%5) * 2 * time.Second << min(refusals, doublings)
+}
+
 const (
 	// t3502 is how long a UE waits after its attempts to register have failed (TS 24.501 10.2).
 	t3502 = 12 * time.Minute

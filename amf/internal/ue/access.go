@@ -66,6 +66,11 @@ type access struct {
 	// that the store may lack a last contact, which started its T3512 again.
 	restored, maybeHeard bool
 
+	// renegotiated says that a registration has changed more than its 5G-GUTI and has not been
+	// stored, and refusals counts those in a row that were rejected for it.
+	renegotiated bool
+	refusals     int
+
 	link *link // nil in CM-IDLE
 	// suspended is the connection that the RAN keeps of a UE in CM-IDLE with Suspend.
 	suspended *link

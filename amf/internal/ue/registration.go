@@ -2,8 +2,8 @@ package ue
 
 import (
 	"fmt"
+	"reflect"
 	"slices"
-	"time"
 
 	"github.com/reveille5g/reveille/amf/internal/admission"
 	"github.com/reveille5g/reveille/amf/internal/policy"
@@ -96,9 +96,22 @@ func (u *access) registrationRequest(m *nas.RegistrationRequest, began origin) {
 	}))
 }
 
+// terms is what a periodic registration can change, and a restart must not get wrong.
+type terms struct {
+	area   []identity.TAI
+	slices []identity.SNSSAI
+	saving policy.PowerSaving
+	sms    bool
+}
+
+func (u *access) terms() terms { return terms{u.Area, u.AllowedNSSAI, u.PowerSaving, u.SMS.Requested} }
+
 // admitToSlices chooses the registration area and the slices, then does step 17.
 func (u *access) admitToSlices(m *nas.RegistrationRequest) {
-	network := &u.amf.config.Network
+	network, before := &u.amf.config.Network, u.terms()
+	defer func() { // before the store has answered
+		u.renegotiated = u.renegotiated || m.Type != nas.PeriodicRegistration || m.UpdateType.SMSRequested != before.sms || !reflect.DeepEqual(u.terms(), before)
+	}()
 	if m.Type != nas.PeriodicRegistration {
 		if u.Capability = m.Capability; u.isCellular() && !u.negotiateCellular(m) {
 			u.rejectRegistration(&nas.RegistrationReject{Cause: nas.MMNoSuitableCells}, "it has no N3 data transfer, and amf.control_plane_ciot is off")
@@ -140,7 +153,8 @@ func (u *access) admitToSlices(m *nas.RegistrationRequest) {
 }
 
 // storeRegistration enters RM-REGISTERED, and has the answer wait once more, until
-// that is stored. If it cannot be, an earlier registration stands with its 5G-GUTI.
+// that is stored. If it cannot be, an earlier registration stands with its 5G-GUTI,
+// and a periodic one that leaves it as it is needs no other (TS 33.501 6.12.3).
 func (u *access) storeRegistration(m *nas.RegistrationRequest, a *answer, accept func(*identity.GUTI)) {
 	l, was := u.link, u.Registered
 	u.setRegistered(true)
@@ -157,15 +171,21 @@ func (u *access) storeRegistration(m *nas.RegistrationRequest, a *answer, accept
 				u.deregister(byNetwork, "the connection ended in mid-procedure")
 			}
 		case err == nil && guti.TMSI == u.TMSI:
+			u.renegotiated, u.refusals = false, 0
 			a.send = func() {
 				u.forgetChange() // the accept has it all
 				accept(guti)
 			}
 			u.deliverPending()
+		case err != nil && was && u.TMSI != 0 && !u.renegotiated:
+			u.amf.metrics.unstored.WithLabelValues("guti").Inc()
+			u.amf.journal.Failed(u.SUPI, "4.2.2.2.2 step 21", "the UE keeps its 5G-GUTI", "a new one cannot be stored: "+err.Error())
+			a.send = func() { accept(nil) }
+			u.deliverPending()
 		default:
 			u.amf.metrics.unstored.WithLabelValues("registration").Inc()
-			// Without T3346, five rejects would have the UE wait for T3502 (TS 24.501 5.5.1.3.7).
-			backOff := time.Duration(1+random()%5) * 2 * time.Second
+			backOff := policy.UnstoredBackOff(u.refusals, random())
+			u.refusals++
 			u.refuseRegistration(&nas.RegistrationReject{Cause: nas.MMCongestion, T3346: &backOff}, fmt.Sprintf("the AMF cannot write its store: %v", err))
 			if !was || u.TMSI == 0 || m.Type == nas.InitialRegistration {
 				u.deregister(byNetwork, "its registration was rejected")
@@ -223,15 +243,26 @@ func (u *access) acceptRegistration(m *nas.RegistrationRequest, accept *nas.Regi
 	if u.holdConnection(); l.inherited && (len(u.Sessions) > 0 || u.SMS.Requested) {
 		l.linger.Start(u.box, arrivalLinger, u.releaseIfUnused)
 	}
-	l.accepts.begin()
-	l.accept.Retransmit(u.box, u.amf.config.AMF.Timers.Retransmission, admission.Retransmissions, func() {
+	send := func() {
 		u.amf.journal.Sent(u.SUPI, journal.UE, "4.2.2.2.2 step 21", "Registration Accept", "")
 		if m.Type != nas.InitialRegistration {
 			accept.SessionStatus = new(u.sessionStatus()) // by a repeat, the UE may have more
 		}
-		l.accepts.sent()
 		u.sendToRAN(accept, setups)
 		setups = nil
+	}
+	if accept.GUTI == nil { // no Complete comes, so the RAN is given time to deliver it
+		send()
+		l.linger.Start(u.box, arrivalLinger, func() {
+			u.partIfDone()
+			u.releaseIfUnused()
+		})
+		return
+	}
+	l.accepts.begin()
+	l.accept.Retransmit(u.box, u.amf.config.AMF.Timers.Retransmission, admission.Retransmissions, func() {
+		l.accepts.sent()
+		send()
 	}, func() {
 		// The registration stands, with both 5G-GUTIs (TS 24.501 5.5.1.2.8).
 		u.amf.journal.Failed(u.SUPI, "4.2.2.2.2 step 22", "no Registration Complete", "T3550 expired five times")
