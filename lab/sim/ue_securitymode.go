@@ -87,7 +87,11 @@ func (u *UE) completeSecurityMode(m *nas.SecurityModeCommand) (err error) {
 	}
 	hasContainer := pending[*nas.RegistrationRequest](u) || u.awaitsService()
 	if hasContainer && (m.RetransmitInitial || u.procedure.inClear) {
-		if complete.Container, err = nas.Marshal(u.procedure.request); err != nil {
+		request := u.procedure.request
+		if r, ok := request.(*nas.ControlPlaneServiceRequest); ok { // its payload is not repeated
+			request = &nas.ControlPlaneServiceRequest{Type: r.Type, NgKSI: r.NgKSI, UplinkDataStatus: r.UplinkDataStatus}
+		}
+		if complete.Container, err = nas.Marshal(request); err != nil {
 			return err
 		}
 	}

@@ -71,7 +71,8 @@ type access struct {
 	renegotiated bool
 	refusals     int
 
-	link *link // nil in CM-IDLE
+	link      *link // nil in CM-IDLE
+	probation *probation
 	// suspended is the connection that the RAN keeps of a UE in CM-IDLE with Suspend.
 	suspended *link
 	idle      mailbox.Timer // mobile reachable, then implicit deregistration

@@ -30,7 +30,7 @@ func (r *Registry) InitialMessage(conn *ran.Connection, m *ngap.InitialUEMessage
 	var full error
 	conn.Assign(u, func() {
 		full = u.box.Post(func() {
-			if !u.on(conn.Access).verifyInitial(conn, m.NAS, id.TMSI) {
+			if !u.on(conn.Access).verifyInitial(conn, m.NAS, id.TMSI, stranger) {
 				stranger()
 			}
 		})
@@ -62,8 +62,9 @@ func (r *Registry) claimedID(m nas.Message, toldRAN *identity.STMSI) identity.ST
 	return id.GUTI.STMSI()
 }
 
-// verifyInitial takes the connection only if its message is really the UE's.
-func (u *access) verifyInitial(conn *ran.Connection, pdu []byte, tmsi identity.TMSI) bool {
+// verifyInitial takes the connection only if its message is really the UE's. If that turns
+// out otherwise later, it calls stranger.
+func (u *access) verifyInitial(conn *ran.Connection, pdu []byte, tmsi identity.TMSI, stranger func()) bool {
 	if !u.answersTo(tmsi) || u.counts.skipped > policy.MaxSkipped {
 		return false
 	}
@@ -71,6 +72,24 @@ func (u *access) verifyInitial(conn *ran.Connection, pdu []byte, tmsi identity.T
 	if !ok {
 		return false
 	}
+	m, err := u.parse(plain)
+	if !u.mayBeReplayed(m) {
+		u.takeInitial(conn, tmsi, m, err)
+		return true
+	}
+	u.putOnProbation(conn, m, func() {
+		if u.answersTo(tmsi) {
+			u.takeInitial(conn, tmsi, m, err)
+		} else {
+			stranger()
+		}
+	}, stranger)
+	return true
+}
+
+// takeInitial connects the UE. Its message is m, or err says why that could not be read.
+func (u *access) takeInitial(conn *ran.Connection, tmsi identity.TMSI, m nas.Message, err error) {
+	u.endProbation("abandoned", "the UE has opened another connection")
 	onTheAir := u.onTheAir
 	u.connect(conn)
 	missed := u.settleGUTI(tmsi)
@@ -79,9 +98,7 @@ func (u *access) verifyInitial(conn *ran.Connection, pdu []byte, tmsi identity.T
 		u.link.paged = u.link.paged || onTheAir && s.Type == nas.ServiceMobileTerminated
 		u.serviceRequest(s, fromIdle, u.link.paged || missed)
 	}
-	m, err := u.parse(plain)
 	u.onceCountsAreReserved(func() { u.initialNAS(m, err, serve) })
-	return true
 }
 
 // initialNAS starts the procedure of a connection's first message.

@@ -16,11 +16,13 @@ type counts struct {
 	// skipped is how many COUNTs have been passed over since the UE was last seen to follow.
 	skipped nas.Count
 	raising bool
+	trust   trust // in the uplink COUNT
 }
 
 // secure takes a security context that no record has yet, or none. Every record that
 // ever has it has at least this ceiling, so there is no write to wait for.
 func (u *access) secure(s admission.Security) {
+	u.endProbation("abandoned", "the UE has another security context")
 	if u.Security, u.counts = s, (counts{}); s.Exists() {
 		u.raiseCeiling()
 		u.counts.durable = u.counts.ceiling

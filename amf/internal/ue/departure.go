@@ -47,6 +47,9 @@ func (u *UE) transferContext(tmsi identity.TMSI, m *namf.ContextRequest, reply m
 	case !validated && !a.verifyRegistration(m.Request.Content.Data):
 		reply(sbi.Response{}, sbi.Errorf(http.StatusForbidden, namf.IntegrityCheckFailed, "the Registration Request is not this UE's"))
 		return
+	case !validated && a.counts.trust == inDoubt: // the new AMF authenticates the UE, and asks again
+		reply(sbi.Response{}, sbi.Errorf(http.StatusForbidden, namf.IntegrityCheckFailed, "the Registration Request may be a replay of one before a restart"))
+		return
 	case !a.isCellular() && u.cellular.Registered: // N2 cannot follow, so the UE stays
 		reply(sbi.OK(namf.ContextResponse{Context: namf.UEContext{SUPI: u.SUPI}}), nil)
 		return
@@ -58,6 +61,7 @@ func (u *UE) transferContext(tmsi identity.TMSI, m *namf.ContextRequest, reply m
 	u.awaitOutcome()
 	for a := range u.accesses() {
 		a.stopPaging("moved")
+		a.endProbation("abandoned", "the UE has turned up at another AMF")
 		a.endSuspension(ngap.CauseReleaseDueToCNDetectedMobility)
 		if l := a.link; l != nil {
 			a.dropLink(ngap.CauseReleaseDueToCNDetectedMobility)

@@ -10,7 +10,7 @@ type metrics struct {
 
 	registrations, deregistrations, serviceRequests, discarded, pagings *prometheus.CounterVec
 
-	transfers, reports, pagingAttempts, unstored, strays *prometheus.CounterVec
+	transfers, reports, pagingAttempts, unstored, strays, probations *prometheus.CounterVec
 
 	controlPlaneData, controlPlaneDrops *prometheus.CounterVec
 
@@ -43,6 +43,8 @@ func newMetrics(f promauto.Factory) metrics {
 
 		strays:   counters("stray_connections_total", "Connections of UEs that this member of the AMF set did not hold, by outcome.", "outcome"),
 		unstored: counters("unstored_total", "What was refused or left undone because the store could not be written.", "what"),
+
+		probations: counters("freshness_checks_total", "Initial messages held for a Security Mode Command after a restart, by outcome.", "outcome"),
 
 		transfers:     counters("transfers_total", "N1N2 message transfers, by the cause in their answer.", "cause"),
 		reports:       counters("event_reports_total", "Event reports, by type.", "type"),

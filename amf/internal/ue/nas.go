@@ -32,6 +32,10 @@ func (u *access) uplinkNAS(pdu []byte) {
 	case *nas.DeregistrationRequestFromUE:
 		u.deregistrationRequest(m)
 		return
+	case *nas.SecurityModeComplete:
+		if u.counts.trust != unbroken { // the command was repeated
+			return
+		}
 	case *nas.MMStatus:
 		u.amf.journal.Received(u.SUPI, journal.UE, "TS 24.501 5.4.6", "5GMM STATUS", m.Cause.String())
 		return
@@ -97,11 +101,14 @@ func mayOpenConnection(m nas.Message) bool {
 // unprotect verifies and deciphers a PDU. One that fails is discarded without
 // an answer (TS 24.501 4.4.4.3).
 func (u *access) unprotect(pdu []byte) (plain []byte, ok bool) {
+	expected := u.Security.NAS.Uplink
 	plain, err := u.Security.NAS.Unprotect(pdu)
 	switch {
+	case err == nil:
+		u.watchUplink(expected, plain)
 	case errors.Is(err, nas.ErrReplay):
 		u.discard("replay", err.Error())
-	case err != nil:
+	default:
 		u.discard("integrity", err.Error())
 	}
 	return plain, err == nil

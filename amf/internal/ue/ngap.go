@@ -18,6 +18,9 @@ func (u *access) dispatch(conn *ran.Connection, m ngap.UEAssociated) {
 		return
 	case l.is(conn):
 		u.receive(m)
+	case u.probation.is(conn):
+		u.onProbation(m)
+		return
 	case l.isTarget(conn):
 		u.fromTarget(m)
 	case l != nil && l.source == conn && !l.releasing:
@@ -36,6 +39,8 @@ func (u *UE) Closed(conn *ran.Connection, how ran.Closure) {
 		switch a := u.on(conn.Access); {
 		case a.link.is(conn):
 			a.released(how)
+		case a.probation.is(conn):
+			a.endProbation("abandoned", "the N2 connection was lost: "+how.Cause.String())
 		case a.link.isTarget(conn):
 			a.targetFailed(ngap.CauseHandoverFailureInTarget, "the connection to the target was lost", nil)
 		case a.suspended.is(conn):

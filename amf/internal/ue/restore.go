@@ -92,7 +92,8 @@ func (u *access) restore(s *storedAccess) {
 	u.restored, u.maybeHeard = true, !s.Silent
 }
 
-// restoreSecurity goes on at the ceiling, since any lower COUNT may have been used.
+// restoreSecurity goes on at the ceiling, since any lower COUNT may have been used. So may
+// any uplink COUNT: a record does not say whether it was the last word.
 func (u *access) restoreSecurity(s *storedSecurity) {
 	algorithms := nas.Algorithms{Ciphering: nas.CipheringAlgorithm(s.Ciphering), Integrity: nas.IntegrityAlgorithm(s.Integrity)}
 	context, err := nas.NewSecurityContext(nas.NetworkSide, u.Type, s.KAMF.Value, algorithms)
@@ -102,7 +103,7 @@ func (u *access) restoreSecurity(s *storedSecurity) {
 	ceiling := nas.Count(s.Ceiling)
 	context.Uplink, context.Downlink = nas.Count(s.Uplink), ceiling
 	u.Security = admission.Security{NgKSI: nas.NgKSI(s.NgKSI), KAMF: s.KAMF.Value, Capability: s.Capability, NAS: context}
-	u.counts = counts{ceiling: ceiling, durable: ceiling, skipped: ceiling - nas.Count(min(s.Floor, s.Ceiling))}
+	u.counts = counts{ceiling: ceiling, durable: ceiling, skipped: ceiling - nas.Count(min(s.Floor, s.Ceiling)), trust: inDoubt}
 }
 
 func accessType(non3GPP bool) identity.AccessType {

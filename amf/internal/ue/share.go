@@ -198,6 +198,9 @@ func (s *share) forget() {
 		}
 		for a := range u.accesses() {
 			timers = append(timers, &a.idle, &a.sleep)
+			if a.probation != nil {
+				a.leaveProbation("abandoned")
+			}
 			a.stopPaging("abandoned")
 			a.setRegistered(false)
 			m.pending.Sub(float64(len(a.pending)))

@@ -52,14 +52,17 @@ func (r *Registry) placeStray(conn *ran.Connection, m *ngap.InitialUEMessage, cl
 		ctx, cancel := context.WithTimeout(ctx, 2*r.config.TakeoverTime())
 		defer cancel()
 		root, err := r.Holder(ctx, guami)
-		_, registers := claim.(*nas.RegistrationRequest)
+		// A registration can fetch its context. A periodic one tries the holder first: it has too
+		// little for the authentication that the holder may ask for.
+		request, registers := claim.(*nas.RegistrationRequest)
+		fetches := registers && (request.Type != nas.PeriodicRegistration || m.ReroutedTo != nil)
 		switch {
 		case r.serves(guami):
 			r.metrics.strays.WithLabelValues("adopted").Inc()
 			r.InitialMessage(conn, m)
 		case err != nil:
 			giveUp()
-		case root == "" || registers: // a registration can fetch its context
+		case root == "" || fetches:
 			r.placeStranger(conn, m, stranger)
 		case m.ReroutedTo == nil:
 			r.reroute(conn, m)
