@@ -262,6 +262,10 @@ func (w *world) recover() {
 	w.subscribe(deviceSUPI, deviceSubscription)
 	w.connectRAN()
 	w.must(w.device.MoveTo(w.ctx, w.gnbs[0], 1), "the device")
+	if w.disturbed.Load() {
+		_ = w.device.attach() // the SMF may learn only from this refusal that its association is gone
+		time.Sleep(calm)
+	}
 	w.must(w.device.attach(), "the device is not served afresh")
 }
 
