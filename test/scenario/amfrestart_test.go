@@ -19,6 +19,7 @@ import (
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
+	"github.com/reveille5g/reveille/pkg/sbi"
 )
 
 // An AMF that is killed and comes back. The simulator's UE objects to any NAS COUNT
@@ -258,6 +259,17 @@ func TestAcceptedMessageIsDeliveredOrFailedAfterACrash(t *testing.T) {
 			})
 		})
 	}
+	t.Run("data in NAS", func(t *testing.T) {
+		run(t, "", func(w *world) {
+			u, s := w.idleWith(inNAS(sim.UEConfig{}), "")
+			failures := newInbox[namf.TransferFailure](w, 8000)
+			u.SetCoverage(false)
+			w.pass(time.Second)
+			u.wantTransfer(namf.Transfer{Session: s.ID, Data: sbi.NAS([]byte{1}), FailureURI: failures.URI}, string(namf.AttemptingToReachUE))
+			w.crashAMFNow(time.Second)
+			equal(w, "failures", len(failures.take()), 1)
+		})
+	})
 	t.Run("failed, and not yet told", func(t *testing.T) {
 		run(t, "", func(w *world) {
 			u, _ := w.sleeping()

@@ -85,8 +85,9 @@ func (u *UE) transfer(t *namf.Transfer, reply mailbox.Reply[sbi.Response]) {
 	}
 	u.bind(r, &acceptedTransfer{t, uri, verdict == policy.Store}, answer)
 	via.reach(r)
-	// An SMF keeps its data until it has seen the UE reached, and asks again.
-	if verdict != policy.Deliver && r.need.Kind != policy.Data && t.Data == nil {
+	// An SMF asks again for a user plane. Data in NAS it takes for delivered once the UE is
+	// reached, unless it is told of a failure, and only a stored transfer has one after a crash.
+	if verdict != policy.Deliver && r.need.Kind != policy.Data {
 		u.answerOnceStored(r, answer, reply)
 	} else {
 		answer()
