@@ -10,6 +10,7 @@ import (
 
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/namf"
+	"github.com/reveille5g/reveille/internal/core"
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/lab/sim"
 	"github.com/reveille5g/reveille/pkg/identity"
@@ -67,12 +68,15 @@ func (w *world) storm() {
 	deal(w.SecondAMF, secondAMFActions)
 	deal(w.N3IWF, non3GPPActions)
 	w.links.impair()
-	u := w.ues[0]
+	u, crashes := w.ues[0], turn{w: w, dice: newDice(w.seed, 2)}
 	for range w.steps {
 		if w.dice.percent(25) {
 			u = oneOf(w.dice, w.ues...)
 		}
 		w.countSessions(u)
+		if w.Crashes && crashes.IntN(w.steps) < crashesPerStorm {
+			crashes.next().crash()
+		}
 		t := w.turnOf(u)
 		if s := u.State(); len(s.Sessions) < u.sessions && t.percent(40) {
 			t.attach()
@@ -233,6 +237,9 @@ func (t turn) someSite() *site {
 
 func (t turn) moveTo(s *site, arrived func()) {
 	tac := oneOf(t.dice, s.tacs...)
+	if t.w.siteOf(t.u.State().Location).amf != s.amf {
+		t.u.stakes.edit(func(s *stakes) { s.crossed = time.Now() })
+	}
 	t.call(fmt.Sprintf("moves to %s, TAC %d", s.name, tac), func(ctx context.Context) error {
 		err := t.u.MoveTo(ctx, s.GNB, tac)
 		if err == nil {
@@ -338,6 +345,9 @@ func (t turn) refuseSessions() {
 }
 
 func (t turn) refuse(s *site, r sim.Refusal) {
+	if slices.Contains(r.Flows, 1) { // the default flow, without which there is no session
+		t.u.stakes.mayRelease()
+	}
 	what := fmt.Sprintf("meets %+v at %s", r, s.name)
 	r.UE = t.via
 	t.during(what, 5*time.Second, func() { s.Refuse(r) }, func() { s.Refuse(sim.Refusal{}) })
@@ -350,14 +360,18 @@ func (t turn) resetGNB() {
 }
 
 func (t turn) releaseSession() {
+	t.u.stakes.mayRelease()
 	if id := t.session().ID; t.percent(50) {
 		t.call(fmt.Sprintf("releases session %d", id), func(ctx context.Context) error { return t.u.ReleaseSession(ctx, id) })
 	} else {
-		t.operate(journal.SMF, http.MethodDelete, fmt.Sprint("/sessions/", id))
+		for _, smf := range core.Parties(&t.w.config, journal.SMF) {
+			t.operate(smf, http.MethodDelete, fmt.Sprint("/sessions/", id))
+		}
 	}
 }
 
 func (t turn) deregister() {
+	t.u.stakes.mayDeregister()
 	oneOf(t.dice,
 		func() { t.call("deregisters", t.via.Deregister) },
 		func() { t.call("switches off", t.via.SwitchOff) },

@@ -12,8 +12,8 @@ import (
 
 // counted are the metrics that go into the totals.
 var counted = map[journal.Party][]string{
-	journal.AMF: {"pagings_total", "transfers_total", "handovers_total", "suspensions_total", "context_transfers_total", "nas_notifications_total"},
-	journal.SMF: {"wakes_total", "wake_failures_total", "relocations_total", "handovers_total", "anchor_changes_total", "end_markers_total"},
+	journal.AMF: {"pagings_total", "transfers_total", "handovers_total", "suspensions_total", "context_transfers_total", "nas_notifications_total", "share_changes_total"},
+	journal.SMF: {"wakes_total", "wake_failures_total", "relocations_total", "handovers_total", "anchor_changes_total", "end_markers_total", "share_changes_total", "restorations_total"},
 	journal.UPF: {"forwarded_packets_total"},
 }
 
@@ -27,15 +27,22 @@ func (w *world) takeCensus() {
 		}
 	}
 	for _, upf := range core.Parties(&w.config, journal.UPF)[1:] { // the anchor's journal is long
+		if !w.core.Runs(upf) {
+			continue
+		}
 		var entries []journal.Entry
 		w.must(w.operator.Get(w.t.Context(), upf, "/admin/journal", &entries))
-		for _, e := range entries {
-			if e.What == "Buffered data forwarded" {
-				w.totals.add("buffers forwarded from an old I-UPF", 1)
-			}
-		}
+		w.countForwarded(entries)
 	}
 	w.totals.add("seeds", 1)
+}
+
+func (w *world) countForwarded(entries []journal.Entry) {
+	for _, e := range entries {
+		if e.What == "Buffered data forwarded" {
+			w.totals.add("buffers forwarded from an old I-UPF", 1)
+		}
+	}
 }
 
 // everyMove is what the default seeds must come across between them.
@@ -78,6 +85,22 @@ var everyMove = []string{
 	"sessions moved by the UE to non-3GPP access",
 	"returns to non-3GPP access",
 	"AMF nas_notifications_total",
+
+	"killed: the AMF",
+	"killed: the SMF",
+	"killed: the UPF",
+	"killed: the UDM",
+	"killed: the NRF",
+	"killed: the SMSF",
+	"killed: the NEF",
+	"killed: all at once",
+	"spells of failing writes",
+	`AMF share_changes_total change="taken_over"`,
+	`AMF share_changes_total change="given_back"`,
+	`SMF share_changes_total change="taken_over"`,
+	`SMF share_changes_total change="given_back"`,
+	"registrations that outlived a crash",
+	"sessions that outlived a crash",
 }
 
 func checkCensus(t *testing.T, totals *tally) {

@@ -58,10 +58,7 @@ func (w *world) ladder() string {
 		supi = s.suspects[0]
 	}
 	s.mu.Unlock()
-	journals, err := w.operator.Journal(context.Background(), supi)
-	if err != nil {
-		w.t.Error(err)
-	}
+	journals, _ := w.operator.Journal(context.Background(), supi) // the story has those of the functions that are down
 	entries = slices.DeleteFunc(entries, func(e journal.Entry) bool { return supi != "" && e.SUPI != "" && e.SUPI != supi })
 	entries = append(entries, journals...)
 	slices.SortStableFunc(entries, func(a, b journal.Entry) int { return a.Time.Compare(b.Time) })

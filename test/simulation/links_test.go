@@ -55,6 +55,7 @@ type links struct {
 	pfcpLosses map[transaction]int
 	resets     map[connection]time.Time
 	leftCore   map[int]time.Time // when each packet first set out for the RAN
+	hops       []hop             // only in a seed with crashes
 	infirmary
 }
 
@@ -78,17 +79,17 @@ func (l *links) impair() {
 	l.setStormy(true)
 	l.w.net.SetFault(l.fate)
 	for _, u := range l.w.ues {
-		hook := func(e sim.NASEvent) sim.Verdict {
-			lost := l.lostOnAir(string(u.supi), l.weather.NASLoss)
-			if lost {
-				l.w.story.tell(u.supi, "lost: "+e.String())
-			} else if u.strays(e) {
-				l.w.packets.lost.add(undelivered, -1)
-			}
-			return sim.Verdict(lost)
-		}
 		for _, a := range u.accesses() {
-			a.SetHook(hook)
+			a.SetHook(func(e sim.NASEvent) sim.Verdict {
+				u.stakes.see(a, e)
+				lost := l.lostOnAir(string(u.supi), l.weather.NASLoss)
+				if lost {
+					l.w.story.tell(u.supi, "lost: "+e.String())
+				} else if u.strays(e) {
+					l.w.packets.lost.add(undelivered, -1)
+				}
+				return sim.Verdict(lost)
+			})
 		}
 	}
 	for _, g := range l.w.sites {
@@ -199,6 +200,9 @@ func (l *links) gtpuFate(p *path, m memnet.Packet) (fate memnet.Fate) {
 		i := indexOf(payload)
 		if l.w.copies.see(m, h, i, fate); ran.Contains(m.To.Addr()) && l.leftCore[i].IsZero() {
 			l.leftCore[i] = time.Now()
+		}
+		if l.w.Crashes && !fate.Drop && !ran.Contains(m.To.Addr()) {
+			l.hops = append(l.hops, hop{flight{m.To.Addr(), time.Now(), time.Now().Add(fate.Delay)}, i})
 		}
 	}
 	if fate.Drop {

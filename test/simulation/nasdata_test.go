@@ -23,7 +23,7 @@ func (w *world) countInNAS() (doubtful int) {
 		w.totals.add("packets sent in NAS", 1)
 		handed := w.n2.deliveries(p.octets)
 		switch {
-		case handed > 1:
+		case handed > 1 && !w.resent(&w.packets.sent[i]):
 			w.fail("packets", p.ue.supi, "packet %d was handed to the RAN %d times", i, handed)
 		case !p.arrived.IsZero():
 		case !p.uplink && handed > 0:

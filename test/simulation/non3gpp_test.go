@@ -119,6 +119,7 @@ func (t turn) ignoreNotifications() {
 }
 
 func (t turn) deregisterFromBoth() {
+	t.u.stakes.mayDeregister()
 	t.via = oneOf(t.dice, t.u.accesses()...)
 	t.call("deregisters from both accesses", func(ctx context.Context) error { return t.via.DeregisterFrom(ctx, nas.OverBoth) })
 }

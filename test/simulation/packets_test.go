@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/reveille5g/reveille/internal/ippacket"
@@ -51,6 +52,8 @@ type packets struct {
 	sent   []packet
 	latest map[course]int // the index of the newest that has arrived
 	lost   tally          // by reason
+	// recounted is the drops that an SMF may have counted and not stored.
+	recounted atomic.Int64
 }
 
 func indexOf(packet []byte) int { return int(binary.BigEndian.Uint32(packet[len(packet)-4:])) }
@@ -72,12 +75,14 @@ func (p *packets) add(c course, dscp uint8, padding int) []byte {
 	return d.Marshal()
 }
 
-// sendDownlink returns the packet's index. N6 has no faults, so it reaches the UPF.
+// sendDownlink returns the packet's index. N6 has no faults, so it reaches a UPF that is alive.
 func (w *world) sendDownlink(f flow, dscp uint8, padding int) int {
 	p := &w.packets
 	p.mu.Lock() // so that the indexes are in the order of N6
 	defer p.mu.Unlock()
-	w.net.SendDownlink(p.add(course{f, false}, dscp, padding))
+	if octets := p.add(course{f, false}, dscp, padding); w.reachesN6(f) {
+		w.net.SendDownlink(octets)
+	}
 	return len(p.sent) - 1
 }
 
@@ -130,6 +135,8 @@ func (w *world) arrived(at *ue, got sim.Packet) {
 	case !p.arrived.IsZero() && !p.twice && w.copies.parted(i):
 		p.twice = true
 		all.lost.add("second copy delivered too", 1)
+	case !p.arrived.IsZero() && !p.twice && w.resent(p):
+		p.twice = true
 	case !p.arrived.IsZero():
 		w.fail("packets", p.ue.supi, "%s for the second time", name())
 	case p.uplink != (at == nil) || !p.uplink && at != p.ue:
@@ -180,7 +187,7 @@ func (w *world) checkPackets() {
 			lost.add("UE gave up sending", u.State().Unsent)
 		}
 	}
-	doubtful := w.countInNAS()
+	doubtful, unstored := w.countInNAS(), w.countCasualties()
 
 	sent, delivered, dropped := len(w.packets.sent), 0, 0
 	for i := range sent {
@@ -199,7 +206,9 @@ func (w *world) checkPackets() {
 	w.totals.add("packets sent", sent)
 	w.totals.add("packets copied", copies)
 	w.totals.add("packets delivered", delivered)
-	if surplus := delivered + dropped - sent - copies; surplus < 0 || surplus > doubtful {
+	if surplus := delivered + dropped - sent - copies; surplus < -unstored || surplus > doubtful && !w.countedAgain(surplus-doubtful) {
 		w.fail("packets", "", "%d were sent and %d copied, but %d delivered and %d dropped:\n%s", sent, copies, delivered, dropped, lost)
+	} else if surplus < 0 {
+		w.totals.add("excused: a packet that a killed SMF had yet to store", -surplus)
 	}
 }

@@ -97,13 +97,14 @@ nrf: {heartbeat: 10m}
 smf: {pfcp: {heartbeat: 2m}, buffer: %s, timers: {end_marker: %s}}
 upf: {pfcp: {heartbeat: 2m}, buffer: %s, allocate_fteids: %t, tacs: %s}
 instances: %s
+%s
 smsf: {history: {lifetime: %s}, queues: {recipient: %d}, timers: {reassembly: 3m}}
 nef: {retention: %s, device_queue: %d}
 applications:
   - {name: lab, token: %s, devices: ["*"], callback_hosts: [%s], sms: {numbers: ["%s"], webhook: "%s"}}
 `, areas, signallingPort, downlink(d), rate(), continuity(d, t), downlink(d), continuity(d, t), rate(), d.percent(30),
 		1+d.IntN(3), oneOf(d, "500ms", "2s"), d.percent(50), d.percent(70), d.percent(70), oneOf(d, 2, 1000, 1000), strategies,
-		d.percent(75), d.percent(75), buffer(d), endMarkerWait, buffer(d), d.percent(70), t.serviceArea(), t.instances(),
+		d.percent(75), d.percent(75), buffer(d), endMarkerWait, buffer(d), d.percent(70), t.serviceArea(), t.instances(), t.store(),
 		retention, oneOf(d, 4, 256, 256), retention, oneOf(d, 3, 64, 64), core.LabToken, application.Addr(), shortCode, webhook)
 }
 

@@ -2,11 +2,16 @@ package simulation
 
 import (
 	"bytes"
+	"encoding/json"
+	"errors"
+	"net/http"
 	"slices"
 	"strings"
 
+	"github.com/reveille5g/reveille/internal/api/nausf"
 	"github.com/reveille5g/reveille/internal/openapitest"
 	"github.com/reveille5g/reveille/lab/sim"
+	"github.com/reveille5g/reveille/pkg/aka"
 )
 
 // The core has done nothing that the simulator's gNBs and UEs object to.
@@ -24,7 +29,34 @@ func (w *world) checkProtocol() {
 func (w *world) putOff(v sim.Violation) bool {
 	return slices.ContainsFunc(w.traffic.Exchanges(), func(e openapitest.Exchange) bool {
 		since := v.Time.Sub(e.Response.Time)
-		return supiIn(e) == v.UE && e.From.Addr() == w.config.SMF.Address && bytes.Contains(e.Response.Body, []byte("TEMPORARY_REJECT")) &&
+		return supiIn(e) == v.UE && w.name(e.From.Addr()) == "SMF" && bytes.Contains(e.Response.Body, []byte("TEMPORARY_REJECT")) &&
 			since >= 0 && since < w.config.Network.DNNs[0].Downlink.Guard
 	})
+}
+
+// checkSQNs wants a new one in each challenge, even in those that no UE has seen. A NAS
+// COUNT that comes again is the UE's to object to.
+func (w *world) checkSQNs() {
+	type use struct {
+		subscriber string
+		sqn        aka.SQN
+	}
+	used := map[use]bool{}
+	for _, e := range w.traffic.Exchanges() {
+		if lastSegment(e.URL.Path) != "ue-authentications" || e.Status != http.StatusCreated || e.Response.Cut {
+			continue
+		}
+		var request nausf.Request
+		var created nausf.Context
+		w.must(errors.Join(json.Unmarshal(e.Request.Body, &request), json.Unmarshal(e.Response.Body, &created)))
+		r, err := labCredentials().Respond(request.ServingNetwork, created.Challenge.RAND.Value, created.Challenge.AUTN.Value)
+		w.must(err)
+		const msinDigits = 10 // which end a SUPI, and a SUCI of the null scheme
+		u := use{request.SUPIOrSUCI[len(request.SUPIOrSUCI)-msinDigits:], r.SQN}
+		if used[u] {
+			w.fail("protocol", "", "the challenge of %s for %s has SQN %d again", w.story.at(e.Response.Time), request.SUPIOrSUCI, r.SQN)
+		}
+		used[u] = true
+	}
+	w.totals.add("challenges", len(used))
 }

@@ -8,7 +8,6 @@ import (
 	"github.com/reveille5g/reveille/internal/admin"
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/lab/sim"
-	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/ngap"
 )
@@ -38,9 +37,11 @@ func (w *world) checkReachable() {
 	// Once it speaks, a UE agrees with the core on what it has, and can have the rest again.
 	for _, u := range w.ues {
 		w.speak(u)
+		w.checkStakes(u)
 	}
 	w.attachAll()
 	w.checkSessions()
+	w.checkAddresses()
 
 	// One missed page does not cost the next.
 	w.releaseAll()
@@ -67,9 +68,7 @@ func (w *world) checkSessions() {
 	sessions, inUPFs := 0, 0
 	for _, u := range w.ues {
 		sessions += len(u.State().Sessions)
-		var atSMF map[identity.SUPI][]admin.Session
-		w.must(w.operator.Get(w.t.Context(), journal.SMF, "/admin/sessions?supi="+string(u.supi), &atSMF))
-		for _, s := range atSMF[u.supi] {
+		for _, s := range w.sessionsAtSMFs(u) {
 			if s.Anchor.IsValid() {
 				inUPFs += 1 + len(s.Intermediates)
 			}

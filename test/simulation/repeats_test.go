@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/openapitest"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/rds"
@@ -175,7 +176,7 @@ func (w *world) checkAcknowledgements(x wire) {
 	}
 }
 
-// unrecorded reports whether a restart, or for a trigger a lost answer to the NEF,
+// unrecorded reports whether an outage, or for a trigger a lost answer to the NEF,
 // may have kept an acknowledgement from the disk. One that comes after its attempt
 // has ended is recorded only by the next.
 func (w *world) unrecorded(data, ack, again relayed) bool {
@@ -183,7 +184,7 @@ func (w *world) unrecorded(data, ack, again relayed) bool {
 	if ack.Request.Time.Sub(data.Request.Time) > w.config.SMSF.Timers.TC1 {
 		until = again.Request.Time
 	}
-	return w.stopped(w.config.SMSF.Address, data.Request.Time.Add(-stall), until) || slices.ContainsFunc(w.traffic.Exchanges(), func(e openapitest.Exchange) bool {
-		return lastSegment(e.URL.Path) == "send-mt-sms" && bytes.Contains(e.Request.Body, data.TPDU) && w.cutOff(e)
+	return w.ailed(journal.SMSF, data.Request.Time.Add(-stall), until) || slices.ContainsFunc(w.traffic.Exchanges(), func(e openapitest.Exchange) bool {
+		return lastSegment(e.URL.Path) == "send-mt-sms" && bytes.Contains(e.Request.Body, data.TPDU) && (w.cutOff(e) || w.ailed(journal.NEF, e.Response.Time, e.Response.Time.Add(stall)))
 	})
 }

@@ -8,7 +8,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/reveille5g/reveille/internal/core"
 	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/memnet"
 	"github.com/reveille5g/reveille/internal/openapitest"
@@ -31,7 +30,7 @@ func (w *world) checkSBI() {
 	}
 }
 
-// cutOff reports whether the storm reset an exchange's connection, or stopped one of
+// cutOff reports whether the storm reset an exchange's connection, or interrupted one of
 // its ends, before its response was sure to have arrived.
 func (w *world) cutOff(e openapitest.Exchange) bool {
 	from, until := e.Request.Time.Add(-stall), e.Response.Time.Add(stall)
@@ -39,7 +38,7 @@ func (w *world) cutOff(e openapitest.Exchange) bool {
 		until = e.Request.Time.Add(patience)
 	}
 	at, reset := w.links.resetAt(connection{e.From, e.To})
-	return reset && (e.Status == 0 || !at.After(until)) || w.stopped(e.From.Addr(), from, until) || w.stopped(e.To.Addr(), from, until)
+	return reset && (e.Status == 0 || !at.After(until)) || w.interrupted(e.From.Addr(), from, until) || w.interrupted(e.To.Addr(), from, until)
 }
 
 // withdrawn reports whether a function gave up a request because the storm had cut
@@ -63,7 +62,7 @@ func supiIn(e openapitest.Exchange) identity.SUPI {
 
 // party is the function at an address, or else the address.
 func (w *world) party(a netip.Addr) journal.Party {
-	for _, f := range core.Functions(&w.config) {
+	for _, f := range w.functions {
 		if f.Host.Address == a {
 			return f.Party()
 		}
@@ -96,7 +95,8 @@ func transactionOf(p memnet.Packet) (t transaction, kind pfcp.MessageType, isRes
 
 type pfcpExchange struct {
 	kind                pfcp.MessageType
-	began               time.Time
+	responder           netip.Addr
+	began, last         time.Time // its first and its latest request
 	requests, responses [][]byte
 }
 
@@ -116,18 +116,17 @@ func (l *pfcpLog) see(p memnet.Packet) {
 		l.exchanges = map[transaction]*pfcpExchange{}
 	}
 	if l.exchanges[t] == nil {
-		l.exchanges[t] = &pfcpExchange{kind: kind, began: time.Now()}
+		l.exchanges[t] = &pfcpExchange{kind: kind, responder: p.To.Addr(), began: time.Now()}
 	}
 	if e := l.exchanges[t]; isResponse {
 		e.responses = append(e.responses, p.Data)
 	} else {
-		e.requests = append(e.requests, p.Data)
+		e.requests, e.last = append(e.requests, p.Data), time.Now()
 	}
 }
 
 // checkPFCP lets a retransmission have the same response again, and no other. Only
-// a silent UPF leaves a request unanswered, or an SMF that has yet to start the
-// heartbeat with which a UPF tells of its own start.
+// a silent UPF or a crash leaves a request unanswered.
 func (w *world) checkPFCP() {
 	w.n4.mu.Lock()
 	defer w.n4.mu.Unlock()
@@ -137,12 +136,13 @@ func (w *world) checkPFCP() {
 		if silenced {
 			w.totals.add("PFCP requests met with silence", 1)
 		}
-		announces := e.kind == new(pfcp.HeartbeatRequest).Type() && len(e.requests) == 1
-		if len(e.responses) == 0 && !silenced && !announces || len(e.responses) > len(e.requests) {
+		until := e.last.Add(w.config.SMF.PFCP.Timeout)
+		crashed := w.dead(e.responder, e.began, until) || w.interrupted(t.requester, e.began, until)
+		if len(e.responses) == 0 && !silenced && !w.announces(t, e) && !w.excuse(crashed, "a PFCP request to or from a dead process") || len(e.responses) > len(e.requests) {
 			w.fail("requests", "", "the %s at %s was sent %d times and answered %d times", e.kind, w.story.at(e.began), len(e.requests), len(e.responses))
 		}
 		for _, response := range e.responses {
-			if !bytes.Equal(response, e.responses[0]) {
+			if !bytes.Equal(response, e.responses[0]) && !w.excuse(w.dead(e.responder, e.began, until), "a PFCP request that two processes answered") {
 				w.fail("requests", "", "the %s at %s had two different responses", e.kind, w.story.at(e.began))
 			}
 		}
@@ -150,3 +150,10 @@ func (w *world) checkPFCP() {
 }
 
 func lastSegment(uri string) string { return uri[strings.LastIndexByte(uri, '/')+1:] }
+
+// announces reports whether a request is the heartbeat that a UPF sends at its start.
+// It is sent once, and an SMF may not be listening yet.
+func (w *world) announces(t transaction, e *pfcpExchange) bool {
+	atStart := e.began.Equal(w.story.zero) || w.dead(t.requester, e.began, e.began)
+	return e.kind == new(pfcp.HeartbeatRequest).Type() && w.name(t.requester) == "UPF" && atStart
+}

@@ -8,7 +8,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/lab/sim"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/sms"
@@ -158,9 +157,4 @@ func (t turn) fillMemory() {
 func (t turn) upsetWebhook() {
 	m := oneOf(t.dice, mood{Down: true}, mood{Delay: 3 * time.Second}, mood{Delay: 15 * time.Second})
 	t.during(fmt.Sprintf("the webhook is %+v", m), 40*time.Second, func() { t.w.af.setMood(m) }, func() { t.w.af.setMood(mood{}) })
-}
-
-func (t turn) restart() {
-	nf, pause := oneOf(t.dice, journal.SMSF, journal.NEF), oneOf(t.dice, 0, time.Second, 12*time.Second)
-	t.w.calls.Go(func() { t.w.restart(nf, pause) })
 }

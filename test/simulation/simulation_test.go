@@ -1,18 +1,20 @@
 // Package simulation drives the whole core through random events in virtual time.
 //
 // A seed chooses a configuration, a terrain, some UEs, how bad the links are, and a
-// storm of actions. The links are then mended, and the run checks that:
+// storm of actions, in which functions may crash (crashes_test.go). The links are
+// then mended, and the run checks that:
 //
 //   - every UE in coverage is reachable again (reachable_test.go);
+//   - no crash has cost a registration or a session, and no address is held twice (stakes_test.go);
 //   - every packet is delivered once and in order within its flow, or counted
-//     under a named reason (packets_test.go, nasdata_test.go, redundancy_test.go);
+//     under a named reason (packets_test.go, nasdata_test.go, redundancy_test.go, casualties_test.go);
 //   - every SMS, trigger and NIDD packet ends once, as its sender is told, arrives in
 //     order, and arrives again only for a reason (messages_test.go, repeats_test.go);
 //   - every request is answered exactly once (requests_test.go, transfers_test.go);
-//   - nothing leaks (leaks_test.go);
-//   - no gNB or UE objects to what it was sent (protocol_test.go).
+//   - nothing leaks, in memory or in the stores (leaks_test.go);
+//   - no gNB or UE objects to what it was sent, and no SQN is used twice (protocol_test.go).
 //
-// Between them, the default seeds must make every kind of move (census_test.go).
+// Between them, the default seeds must make every kind of move and crash (census_test.go).
 //
 // A seed does not choose how goroutines are scheduled, nor the core's own random
 // numbers. Every check therefore holds under any schedule, and a failure may take
@@ -38,17 +40,21 @@ var (
 	first = flag.Uint64("first", 1, "the first seed")
 	seeds = flag.Uint64("seeds", defaultSeeds, "how many seeds to run")
 	draw  = flag.Bool("ladder", false, "print the ladder of a seed that passes too")
+	only  = flag.Bool("crashes", false, "pass over the seeds that have no crashes")
 )
 
 func TestSimulation(t *testing.T) {
 	var totals tally
 	t.Cleanup(func() {
 		t.Logf("%d seeds in all:\n%s", *seeds, &totals)
-		if *first == 1 && totals.snapshot()["seeds"] >= defaultSeeds {
+		if *first == 1 && !*only && totals.snapshot()["seeds"] >= defaultSeeds {
 			checkCensus(t, &totals)
 		}
 	})
 	for seed := *first; seed < *first+*seeds; seed++ {
+		if *only && !crashPlanOf(seed).Crashes {
+			continue
+		}
 		t.Run(fmt.Sprintf("seed=%d", seed), func(t *testing.T) {
 			t.Parallel()
 			defer func() {
@@ -79,6 +85,7 @@ func (w *world) run() {
 	w.checkTransfers()
 	w.takeCensus()
 	w.checkProtocol()
+	w.checkSQNs()
 }
 
 // tally counts things by name. The totals of all seeds show what they came across.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/reveille5g/reveille/internal/core"
 	"github.com/reveille5g/reveille/internal/journal"
@@ -20,12 +21,15 @@ type terrain struct {
 	Mobile bool
 	// Regions gives each of three UPFs a service area. With WestAnchors, two of them have an N6.
 	Regions, WestAnchors bool
-	SecondAMF, N3IWF     bool
+	// SecondAMF has gNBs of its own, and shares no store.
+	SecondAMF, N3IWF bool
+	crashPlan
 }
 
-func newTerrain(d dice) (t terrain) {
+func newTerrain(d dice, crashes crashPlan) terrain {
+	t := terrain{crashPlan: crashes}
 	if t.Mobile = d.percent(70); t.Mobile {
-		t.Regions, t.SecondAMF, t.N3IWF = d.percent(75), d.percent(55), d.percent(45)
+		t.Regions, t.SecondAMF, t.N3IWF = d.percent(75), d.percent(55) && !t.Sets, d.percent(45)
 		t.WestAnchors = t.Regions && d.percent(40)
 	}
 	return t
@@ -53,10 +57,21 @@ func (t terrain) instances() (yaml string) {
 		yaml += "{name: east, upf: {address: 127.0.0.8, tacs: [1, 2, 3, 5, 8, 10], intermediate: true}}, "
 		yaml += "{name: west, upf: {address: 127.0.0.9, " + west + "}}, "
 	}
-	if t.SecondAMF {
-		yaml += "{name: second, amf: {address: 127.0.0.6, id: {pointer: 1}}}"
+	if t.SecondAMF || t.Sets {
+		yaml += "{name: second, amf: {address: 127.0.0.6, id: {pointer: 1}}}, "
+	}
+	if t.Sets {
+		yaml += "{name: other, smf: {address: 127.0.0.3}}, {name: spare, udm: {address: 127.0.0.13}}"
 	}
 	return "[" + yaml + "]"
+}
+
+// store is in memory, whatever its URL.
+func (t terrain) store() string {
+	if t.Sets {
+		return "store: postgres://db/reveille"
+	}
+	return ""
 }
 
 // anchoredInTheWest tells the halves of a pool apart.
@@ -105,6 +120,12 @@ func (w *world) addSites() {
 		c := gnbConfig(w.dice, w.terrain)
 		c.ID, c.N3IWF = uint32(i+1), s.kind == non3GPP
 		c.Address, c.AMF = netip.AddrFrom4([4]byte{127, 0, 1, byte(i + 1)}), w.config.AMFs()[s.amf].N2.AddrPort()
+		if w.Crashes {
+			c.Reconnect = 300*time.Millisecond + time.Duration(i)*170*time.Millisecond // so that they come back one by one
+		}
+		if amfs := w.config.AMFs(); w.Sets { // a new UE goes to the first
+			c.AMF, c.OtherAMFs = amfs[i%2].N2.AddrPort(), []netip.AddrPort{amfs[1-i%2].N2.AddrPort()}
+		}
 		for _, tac := range s.tacs {
 			area := sim.TrackingArea{TAC: tac}
 			if s.kind == narrowband {

@@ -7,6 +7,7 @@ import (
 	"mime"
 	"mime/multipart"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"sync"
@@ -15,6 +16,7 @@ import (
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/namf"
 	"github.com/reveille5g/reveille/internal/api/nsmf"
+	"github.com/reveille5g/reveille/internal/journal"
 	"github.com/reveille5g/reveille/internal/memnet"
 	"github.com/reveille5g/reveille/internal/openapitest"
 	"github.com/reveille5g/reveille/pkg/sbi"
@@ -87,16 +89,18 @@ func acknowledge(response http.ResponseWriter, request *http.Request) {
 // transfer is what the checks need of an N1N2MessageTransfer.
 type transfer struct {
 	openapitest.Exchange
-	failureURI string
-	n1, n2     []byte
-	isSetup    bool
-	cause      namf.TransferCause
+	failurePath         string
+	n1, n2              []byte
+	isSetup, skipIfIdle bool
+	cause               namf.TransferCause
 }
 
 func (w *world) readTransfer(e openapitest.Exchange) transfer {
 	var body namf.Transfer
 	w.must(json.Unmarshal(e.Request.JSON(), &body))
-	t := transfer{Exchange: e, failureURI: string(body.FailureURI), isSetup: body.N2 != nil && body.N2.SM.Content.Type == api.SetupRequest}
+	failureURI, err := url.Parse(string(body.FailureURI))
+	w.must(err)
+	t := transfer{Exchange: e, failurePath: failureURI.Path, skipIfIdle: body.SkipIfIdle, isSetup: body.N2 != nil && body.N2.SM.Content.Type == api.SetupRequest}
 	t.n1, t.n2 = w.binaryPart(e.Request, "application/vnd.3gpp.5gnas"), w.binaryPart(e.Request, "application/vnd.3gpp.ngap")
 	var result namf.TransferResult
 	_ = json.Unmarshal(e.Response.JSON(), &result) // there may be none
@@ -123,22 +127,27 @@ func (t transfer) accepted() bool {
 	return t.Status/100 == 2 && t.cause != namf.N1NotTransferred && t.cause != namf.N2NotTransferred
 }
 
+// passedOn reports whether a function has left a request to whichever has its context.
+func passedOn(e openapitest.Exchange) bool {
+	return e.Status == http.StatusTemporaryRedirect || e.Status == http.StatusServiceUnavailable
+}
+
 func (w *world) checkTransfers() {
 	exchanges := w.traffic.Exchanges()
-	// A requester that repeats a transfer gives the same URI again.
-	transfers, byURI := map[string][]transfer{}, map[string][]openapitest.Exchange{}
+	// A requester that repeats a transfer gives the same URI again. Any member of a set may serve it.
+	transfers, byPath := map[string][]transfer{}, map[string][]openapitest.Exchange{}
 	for _, e := range exchanges {
 		if strings.HasSuffix(e.URL.Path, "/n1-n2-messages") && !e.Request.Cut {
 			t := w.readTransfer(e)
-			transfers[t.failureURI] = append(transfers[t.failureURI], t)
-		} else {
-			byURI[e.URL.String()] = append(byURI[e.URL.String()], e)
+			transfers[t.failurePath] = append(transfers[t.failurePath], t)
+		} else if !passedOn(e) {
+			byPath[e.URL.Path] = append(byPath[e.URL.Path], e)
 		}
 	}
 	delete(transfers, "") // the SMSF's, which has timers in the place of notifications
 	for uri, attempts := range transfers {
 		// What a reset connection leaves in doubt counts for either side.
-		mayHaveAccepted, surelyNotified, notifications := 0, 0, byURI[uri]
+		mayHaveAccepted, surelyNotified, notifications := 0, 0, byPath[uri]
 		for _, t := range attempts {
 			if t.accepted() || t.Status == 0 {
 				mayHaveAccepted++
@@ -154,12 +163,12 @@ func (w *world) checkTransfers() {
 		if t.From.Addr() == application.Addr() { // whose messages are all different
 			delivered = w.n2.deliveries(t.n1)
 		}
-		if delivered+surelyNotified > mayHaveAccepted {
+		if delivered+surelyNotified > mayHaveAccepted && !w.endedAgain(t, notifications, delivered+surelyNotified-mayHaveAccepted) {
 			w.fail("transfers", supiIn(t.Exchange), "the one of %s for %s was accepted %d times, but delivered %d times and notified of failure %d times",
 				w.story.at(t.Request.Time), uri, mayHaveAccepted, delivered, surelyNotified)
 		}
 		for _, t := range attempts {
-			if t.accepted() && len(notifications) == 0 && !w.delivered(t, byURI) && !w.leftToSMF(t, exchanges) {
+			if t.accepted() && len(notifications) == 0 && !w.delivered(t, byPath) && !w.leftToSMF(t, exchanges) && !w.cutByCrash(t) {
 				w.fail("transfers", supiIn(t.Exchange), "the one of %s for %s got %s, and neither delivery nor a failure notification",
 					w.story.at(t.Request.Time), uri, t.cause)
 			}
@@ -168,7 +177,7 @@ func (w *world) checkTransfers() {
 }
 
 // delivered reports whether the AMF did what an accepted transfer asked.
-func (w *world) delivered(t transfer, byURI map[string][]openapitest.Exchange) bool {
+func (w *world) delivered(t transfer, byPath map[string][]openapitest.Exchange) bool {
 	switch {
 	case t.n1 != nil:
 		return len(w.n2.carrying(t.n1, t.Request.Time)) > 0
@@ -179,7 +188,7 @@ func (w *world) delivered(t transfer, byURI map[string][]openapitest.Exchange) b
 	// overtakes it. Either must come before the SMF stops waiting, so that a later
 	// wake is not taken for this one.
 	outcomes := w.n2.carrying(t.n2, t.Request.Time)
-	for _, e := range byURI[w.contextOf(t)+"/modify"] {
+	for _, e := range byPath[t.context()+"/modify"] {
 		if !e.Response.Time.Before(t.Request.Time) || e.Status == 0 {
 			outcomes = append(outcomes, e.Request.Time)
 		}
@@ -192,23 +201,50 @@ func (w *world) delivered(t transfer, byURI map[string][]openapitest.Exchange) b
 	return false
 }
 
-// contextOf is the URI of the SM context that an SMF's transfer is from.
-func (w *world) contextOf(t transfer) string {
-	return w.config.SMF.APIRoot() + nsmf.PDUSession.Path() + "/sm-contexts/" + strings.Split(t.failureURI, "/")[5]
+// context is the path of the SM context that an SMF's transfer is from.
+func (t transfer) context() string {
+	return nsmf.PDUSession.Path() + "/sm-contexts/" + strings.Split(t.failurePath, "/")[3]
 }
 
 // leftToSMF reports whether the AMF gave a transfer's session to another while the
 // transfer could still be waiting, and the SMF has heard from an AMF since. The SMF
 // then asks again for what it still wants (TS 23.502 4.2.3.3 step 5).
 func (w *world) leftToSMF(t transfer, exchanges []openapitest.Exchange) bool {
-	if t.From.Addr() != w.config.SMF.Address {
+	if w.name(t.From.Addr()) != "SMF" {
 		return false
 	}
-	context := w.contextOf(t)
+	context := t.context()
 	given := slices.IndexFunc(exchanges, func(e openapitest.Exchange) bool {
 		waited := e.Response.Time.Sub(t.Response.Time)
 		waiting := waited >= 0 && (waited < w.config.SMF.Timers.Activation || t.cause == namf.WaitingForAsynchronousTransfer)
 		return waiting && e.To == t.To && lastSegment(e.URL.Path) == "transfer" && bytes.Contains(e.Response.Body, []byte(context))
 	})
-	return given >= 0 && slices.ContainsFunc(exchanges[given:], func(e openapitest.Exchange) bool { return strings.HasPrefix(e.URL.String(), context+"/") })
+	return given >= 0 && slices.ContainsFunc(exchanges[given:], func(e openapitest.Exchange) bool { return strings.HasPrefix(e.URL.Path, context+"/") })
+}
+
+// endedAgain reports whether a stored transfer has had no more ends too many than an AMF may have forgotten.
+func (w *world) endedAgain(t transfer, notifications []openapitest.Exchange, surplus int) bool {
+	var ends []time.Time
+	if t.n1 != nil {
+		ends = w.n2.carrying(t.n1, t.Request.Time)
+	}
+	for _, n := range notifications {
+		ends = append(ends, n.Request.Time, n.Response.Time.Add(stall))
+	}
+	ends = slices.DeleteFunc(ends, func(at time.Time) bool { return !w.forgot(journal.AMF, at, at) })
+	return w.excuse(surplus <= len(ends), "a transfer that ended again, since the AMF had yet to store its end")
+}
+
+// cutByCrash reports whether an SMF's transfer was accepted too late to be stored, or its
+// SMF had no process to be told. The SMF asks again for what it still wants. One that has
+// just loaded a session also asks for a user plane that the RAN may well have.
+func (w *world) cutByCrash(t transfer) bool {
+	accepted := t.Response.Time
+	if w.name(t.From.Addr()) != "SMF" {
+		return false
+	}
+	checks := t.isSetup && t.skipIfIdle && t.cause == namf.TransferInitiated && w.ailed(journal.SMF, accepted.Add(-w.config.Takeover), accepted)
+	return w.excuse(checks, "a restored SMF's setup of a user plane that is up") ||
+		w.excuse(w.forgot(journal.AMF, accepted, accepted), "an SMF's transfer that the AMF had yet to store") ||
+		w.excuse(w.dead(t.From.Addr(), accepted, accepted.Add(w.config.SMF.Timers.Activation)), "a transfer of an SMF that died")
 }

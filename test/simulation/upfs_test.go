@@ -3,9 +3,11 @@ package simulation
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/reveille5g/reveille/internal/memnet"
+	"github.com/reveille5g/reveille/lab/sim"
 	"github.com/reveille5g/reveille/pkg/pfcp"
 )
 
@@ -25,6 +27,11 @@ func (t turn) upsetUPF() {
 	// Most often an I-UPF, since an anchor's failure ends its sessions.
 	upfs := t.w.config.UPFs()
 	upf, a := upfs[max(t.IntN(len(upfs)), t.IntN(len(upfs)))].Address, oneOf(t.dice, refusing, refusing, mute, deaf, cutOff)
+	for _, u := range t.w.ues {
+		if slices.ContainsFunc(u.State().Sessions, func(s sim.Session) bool { return s.IPv4.IsValid() && t.w.anchorOf(s.IPv4) == upf }) {
+			u.stakes.mayRelease()
+		}
+	}
 	t.during(fmt.Sprintf("the %s %s", t.w.party(upf), a), oneOf(t.dice, 3*time.Second, 25*time.Second),
 		func() { t.w.links.setAilment(upf, a) }, func() { t.w.links.setAilment(upf, "") })
 	oneOf(t.dice, turn.moveWhileSought, turn.handOver)(t.next())

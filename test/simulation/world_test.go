@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"maps"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -41,16 +42,17 @@ type world struct {
 	messaging bool
 	terrain
 
-	config   config.File
-	net      *memnet.Network
-	links    *links
-	core     *core.InProcess
-	operator *core.Operator
-	af       *af
-	sbi      *sbi.Client
-	radio    *sim.Radio
-	sites    []*site
-	ues      []*ue
+	config    config.File
+	functions []core.Function
+	net       *memnet.Network
+	links     *links
+	core      *core.InProcess
+	operator  *core.Operator
+	af        *af
+	sbi       *sbi.Client
+	radio     *sim.Radio
+	sites     []*site
+	ues       []*ue
 
 	calls    sync.WaitGroup
 	messages int // N1 messages from the application
@@ -58,7 +60,8 @@ type world struct {
 	packets  packets
 	copies   *copies
 	ledger   ledger
-	restarts restarts
+	outages  outages
+	custody  custody
 	traffic  *openapitest.Recorder
 	n4       pfcpLog
 	n2       n2Log
@@ -74,14 +77,16 @@ type ue struct {
 	configuration string
 	// sessions is how many of the data networks it uses.
 	sessions int
+	stakes   *stakes
 }
 
 func start(t *testing.T, seed uint64, totals *tally) *world {
 	w := &world{t: t, seed: seed, dice: newDice(seed, 0), totals: totals, net: memnet.New(), copies: newCopies()}
-	w.messaging, w.terrain, w.restarts.turn = w.dice.percent(60), newTerrain(w.dice), make(chan struct{}, 1)
+	w.messaging, w.terrain, w.custody = w.dice.percent(60), newTerrain(w.dice, crashPlanOf(seed)), newCustody()
 	w.ledger.ends, w.ledger.reports = map[string][]string{}, map[part][]sms.Status{}
 	w.story.zero, w.story.configuration = time.Now(), configuration(w.dice, w.messaging, w.terrain)
 	w.must(w.config.Parse("simulation.yaml", []byte(w.story.configuration)))
+	w.functions = core.Functions(&w.config)
 	w.links, w.traffic = newLinks(w), openapitest.Record(w.net)
 	w.net.Tap(w.n4.see)
 	w.net.Tap(w.n2.see)
@@ -126,23 +131,15 @@ func start(t *testing.T, seed uint64, totals *tally) *world {
 
 // awaitUPFs is needed because the SMF is ready with one.
 func (w *world) awaitUPFs() {
-	for deadline := time.Now().Add(time.Minute); w.metrics(journal.SMF)["upfs_associated"] < len(w.config.UPFs()); pass(w.config.SMF.PFCP.Timeout) {
+	for deadline := time.Now().Add(time.Minute); w.metrics(journal.SMF)["upfs_associated"] < len(w.config.UPFs())*len(core.Parties(&w.config, journal.SMF)); pass(w.config.SMF.PFCP.Timeout) {
 		if time.Now().After(deadline) {
 			w.t.Fatal("the SMF is not associated with every UPF")
 		}
 	}
 }
 
-// errorLog fails the seed for whatever is written to it.
-type errorLog struct{ w *world }
-
-func (l errorLog) Write(line []byte) (int, error) {
-	l.w.fail("log", "", "%s", line)
-	return len(line), nil
-}
-
 func (w *world) addUE() {
-	u := &ue{profile: ueProfile(w.dice), supi: identity.SUPI(fmt.Sprintf("imsi-99970%010d", len(w.ues)+1)), sessions: oneOf(w.dice, 1, 1, 2)}
+	u := &ue{profile: ueProfile(w.dice), supi: identity.SUPI(fmt.Sprintf("imsi-99970%010d", len(w.ues)+1)), sessions: oneOf(w.dice, 1, 1, 2), stakes: newStakes()}
 	if u.msisdn = fmt.Sprint(15550100001 + len(w.ues)); w.messaging {
 		u.profile = u.withMessaging(w.dice, w.terrain)
 	}
@@ -153,10 +150,8 @@ func (w *world) addUE() {
 	if u.nidd {
 		u.sessions, u.configuration = int(niddSession), w.af.configureNIDD(u)
 	}
-	k, _ := aka.ParseSecret(core.LabK)
-	opc, _ := aka.ParseSecret(core.LabOPc)
 	c := u.config
-	c.SUPI, c.Credentials, c.Reregister = u.supi, aka.Credentials{K: k, OPc: opc}, true
+	c.SUPI, c.Credentials, c.Reregister = u.supi, labCredentials(), true
 	var err error
 	u.UE, err = w.radio.AddUE(w.someSite(w.dice, u.radio, anywhere).GNB, c)
 	if w.must(err); w.N3IWF && u.radio == broadband {
@@ -164,6 +159,12 @@ func (w *world) addUE() {
 	}
 	w.ues = append(w.ues, u)
 	w.story.tell(u.supi, "is "+u.kind)
+}
+
+func labCredentials() aka.Credentials {
+	k, _ := aka.ParseSecret(core.LabK)
+	opc, _ := aka.ParseSecret(core.LabOPc)
+	return aka.Credentials{K: k, OPc: opc}
 }
 
 func (w *world) subscribe(ctx context.Context, u *ue, voice bool) error {
@@ -255,9 +256,10 @@ func (w *world) admin(ctx context.Context, nf journal.Party, method, path, body 
 	return err
 }
 
-// describe returns what a UE's AMF knows of it, which may be nothing.
+// describe returns what a UE's AMF knows of it. That may be nothing, as it is while the AMF is down.
 func (w *world) describe(u *ue) (status admin.UE) {
-	if err := w.operator.Get(w.t.Context(), w.amfOf(u), "/admin/ues/"+string(u.supi), &status); err != nil && sbi.ProblemOf(err).Status != http.StatusNotFound {
+	err := w.operator.Get(w.t.Context(), w.amfOf(u), "/admin/ues/"+string(u.supi), &status)
+	if now := time.Now(); err != nil && sbi.ProblemOf(err).Status != http.StatusNotFound && !w.ailed(journal.AMF, now, now) {
 		w.must(err)
 	}
 	return status
@@ -266,26 +268,31 @@ func (w *world) describe(u *ue) (status admin.UE) {
 // metrics is a function's series, by names such as `pagings_total{outcome="answered"}`.
 type metrics map[string]int
 
-// metrics adds up those of all the functions of a type.
+// metrics adds up those of all the functions of a type, and the counters of their earlier processes.
 func (w *world) metrics(nf journal.Party) metrics {
 	m := metrics{}
+	maps.Copy(m, w.custody.carried[nf])
 	for _, instance := range core.Parties(&w.config, nf) {
-		w.scrape(instance, m)
+		if w.core.Runs(instance) {
+			w.must(w.scrape(instance, m))
+		}
 	}
 	return m
 }
 
-func (w *world) scrape(nf journal.Party, m metrics) {
+func (w *world) scrape(nf journal.Party, m metrics) error {
 	text, err := w.operator.Do(w.t.Context(), nf, http.MethodGet, "/metrics", "")
-	w.must(err)
 	for line := range strings.Lines(string(text)) {
 		if series, ok := strings.CutPrefix(line, "reveille_"+strings.ToLower(string(nf.Type()))+"_"); ok {
 			space := strings.LastIndexByte(series, ' ')
 			value, err := strconv.ParseFloat(strings.TrimSpace(series[space:]), 64)
-			w.must(err)
+			if err != nil {
+				return err
+			}
 			m[series[:space]] += int(value)
 		}
 	}
+	return err
 }
 
 // sum adds up the series of one metric.
