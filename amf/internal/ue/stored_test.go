@@ -128,6 +128,7 @@ var transient = strings.Fields(`
 	UE.amf UE.share UE.kept UE.box UE.backlog UE.retired UE.gone UE.spokeOver UE.formerTMSI UE.former UE.unstoredTMSI
 	UE.smsRetry UE.smsfCalls UE.udm UE.smsf UE.consumers UE.smf offer.awaited
 	access.link access.suspended access.idle access.sleep access.paging access.tryOldTMSI access.onTheAir access.followed
+	access.probation access.renegotiated access.refusals
 	counts.raising SecurityContext.Side DeregistrationRequestToUE.T3346 change.held change.sent change.request
 	request.need request.refusedOn request.returnedOn request.dormant setup.validIn setup.fail
 	session.up session.tunnel session.crossed session.suspended session.moving session.leaving session.moves session.claiming
