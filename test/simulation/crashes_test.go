@@ -142,7 +142,7 @@ func (w *world) befall(i incident) {
 			givers = append(givers, w.outages.begin(member, givingBack))
 		}
 	}
-	time.Sleep(1) // they listen by then
+	time.Sleep(time.Nanosecond) // they listen by then
 	c.alone(func() { take(false) })
 	for _, nf := range i.victims {
 		w.awaitReady(nf)
