@@ -1,6 +1,7 @@
 package pool
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -11,7 +12,12 @@ import (
 // blocks has the addresses that are out, by the first of each 256. One with none has no record.
 const blocks store.Table[string, block] = "addresses"
 
-const blockSize = 256
+const (
+	blockSize = 256
+	// maxGets is how many blocks a transaction reads one by one before it scans them all.
+	// A round trip for each of a large pool's would outlast the member's lease.
+	maxGets = 32
+)
 
 // block is what each member has of one, by its name.
 type block map[string]bitmap
@@ -39,33 +45,57 @@ type book struct {
 	member  string
 	read    map[unit]block
 	changed map[unit]bool
+	scanned bool   // read has every block that has a record
+	taken   []unit // in this transaction
 	err     error
 }
 
 func (b *book) blockOf(u unit) block {
 	first := u.block()
-	if b.read[first] == nil {
+	if b.read[first] == nil && !b.scanned && len(b.read) >= maxGets {
+		b.scan()
+	}
+	if b.read[first] == nil && !b.scanned {
 		found, err := blocks.Get(b.tx, first.key())
-		if err != nil && !errors.Is(err, store.ErrNotFound) {
+		if b.read[first] = found; err != nil && !errors.Is(err, store.ErrNotFound) {
 			b.err = err
 		}
-		if b.read[first] = found; found == nil {
-			b.read[first] = block{}
-		}
+	}
+	if b.read[first] == nil {
+		b.read[first] = block{}
 	}
 	return b.read[first]
 }
 
-func (b *book) isOut(u unit) bool {
-	for _, m := range b.blockOf(u) {
-		if m.has(u) {
-			return true
+func (b *book) scan() {
+	b.scanned = true
+	b.err = cmp.Or(b.err, blocks.Scan(b.tx, "", func(key string, found block) error {
+		a, err := netip.ParseAddr(key)
+		if err != nil {
+			return fmt.Errorf("record %s of %s is damaged: %w", key, blocks, err)
 		}
-	}
-	return false
+		if first := unitOf(a); b.read[first] == nil {
+			b.read[first] = found
+		}
+		return nil
+	}))
 }
 
-func (b *book) set(u unit, out bool) { b.put(u.block(), b.blockOf(u)[b.member].with(u, out)) }
+// outAround returns what any member has of an address's block.
+func (b *book) outAround(u unit) (out bitmap) {
+	for _, m := range b.blockOf(u) {
+		for i := range out {
+			out[i] |= m[i]
+		}
+	}
+	return out
+}
+
+func (b *book) set(u unit, out bool) {
+	if b.put(u.block(), b.blockOf(u)[b.member].with(u, out)); out {
+		b.taken = append(b.taken, u)
+	}
+}
 
 func (b *book) put(first unit, m bitmap) {
 	found := b.blockOf(first)
@@ -79,14 +109,7 @@ func (b *book) put(first unit, m bitmap) {
 
 // reset leaves the member with these addresses and no others.
 func (b *book) reset(held map[unit]bitmap) {
-	b.err = blocks.Scan(b.tx, "", func(key string, found block) error {
-		a, err := netip.ParseAddr(key)
-		if err != nil {
-			return fmt.Errorf("record %s of %s is damaged: %w", key, blocks, err)
-		}
-		b.read[unitOf(a)] = found
-		return nil
-	})
+	b.scan()
 	for first := range b.read {
 		b.put(first, held[first])
 	}

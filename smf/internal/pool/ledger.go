@@ -114,8 +114,13 @@ func (l *Ledger) search(ctx context.Context, p *Pool, s *stock) (found []unit, e
 	err = l.write(ctx, func(b *book) {
 		found = nil
 		began, wanted := time.Now(), min(1+(p.last-p.first)/stockDivisor, maxStock)
+		var out bitmap
+		at := unit{n: 1} // which starts no block
 		for u := range p.from(s.next) {
-			if !b.isOut(u) {
+			if u.block() != at {
+				at, out = u.block(), b.outAround(u)
+			}
+			if !out.has(u) {
 				b.set(u, true)
 				found = append(found, u)
 			}
@@ -147,7 +152,7 @@ func (l *Ledger) Claim(ctx context.Context, p *Pool, a netip.Addr) (netip.Prefix
 			return nil
 		}
 		return l.write(ctx, func(b *book) {
-			if free = !b.isOut(u); free {
+			if free = !b.outAround(u).has(u); free {
 				b.set(u, true)
 			}
 		})
@@ -204,8 +209,9 @@ func (l *Ledger) write(ctx context.Context, change func(*book)) error {
 	if change == nil && len(freed) == 0 && held == nil {
 		return nil
 	}
-	if err := l.update(ctx, func(tx store.Tx) error {
-		b := &book{tx: tx, member: l.member, read: map[unit]block{}, changed: map[unit]bool{}}
+	var b *book
+	err := l.update(ctx, func(tx store.Tx) error {
+		b = &book{tx: tx, member: l.member, read: map[unit]block{}, changed: map[unit]bool{}}
 		if held != nil {
 			b.reset(held)
 		}
@@ -216,11 +222,15 @@ func (l *Ledger) write(ctx context.Context, change func(*book)) error {
 			change(b)
 		}
 		return b.close()
-	}); err != nil {
-		return fmt.Errorf("%w: %v", ErrStore, err)
-	}
+	})
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if errors.Is(err, store.ErrUnanswered) && b != nil { // the store may have addresses that nobody is given
+		l.freed = append(l.freed, slices.DeleteFunc(b.taken, func(u unit) bool { return slices.Contains(l.freed, u) })...)
+	}
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrStore, err)
+	}
 	l.freed, l.held = l.freed[len(freed):], nil
 	return nil
 }

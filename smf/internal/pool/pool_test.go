@@ -113,3 +113,51 @@ func TestARestartedMemberKeepsOnlyItsSessionsAddresses(t *testing.T) {
 		t.Errorf("got %s", got)
 	}
 }
+
+// countedTx counts the records that are read one by one.
+type countedTx struct {
+	store.Tx
+	gets *int
+}
+
+func (c countedTx) Get(table, key string) ([]byte, error) {
+	*c.gets++
+	return c.Tx.Get(table, key)
+}
+
+func TestSearchOfABusyPoolTakesFewRoundTrips(t *testing.T) {
+	db, p, gets := memory.New(), New(netip.MustParsePrefix("10.0.0.0/15"), nil), 0
+	busy, free := NewLedger("a", db.Update), netip.MustParseAddr("10.1.0.7")
+	for a := netip.MustParseAddr("10.0.0.0"); a != free; a = a.Next() {
+		busy.Hold(a)
+	}
+	busy.Settle(t.Context())
+	l := NewLedger("b", func(ctx context.Context, change func(store.Tx) error) error {
+		return db.Update(ctx, func(tx store.Tx) error { return change(countedTx{tx, &gets}) })
+	})
+	l.Settle(t.Context())
+	if got, err := l.Take(t.Context(), p); err != nil || got.Addr() != free || gets > maxGets {
+		t.Errorf("got %s after %d reads: %v", got, gets, err)
+	}
+}
+
+func TestAddressesOfACommitThatGotNoAnswerComeFree(t *testing.T) {
+	db, p, static := memory.New(), New(netip.MustParsePrefix("10.0.0.0/29"), nil), netip.MustParseAddr("10.0.0.5")
+	var fault error
+	l := NewLedger("a", func(ctx context.Context, change func(store.Tx) error) error {
+		return errors.Join(db.Update(ctx, change), fault)
+	})
+	l.Settle(t.Context())
+	fault = store.ErrUnanswered
+	_, claimed := l.Claim(t.Context(), p, static)
+	if _, taken := l.Take(t.Context(), p); !errors.Is(claimed, ErrStore) || !errors.Is(taken, ErrStore) {
+		t.Fatal(claimed, taken)
+	}
+	fault = nil
+	if _, err := l.Claim(t.Context(), p, static); err != nil {
+		t.Error(err)
+	}
+	if rest := drain(t, l, p); len(rest) != 4 {
+		t.Errorf("the rest is %v", rest)
+	}
+}

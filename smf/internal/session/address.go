@@ -2,6 +2,7 @@ package session
 
 import (
 	"context"
+	"errors"
 	"net/netip"
 	"slices"
 	"strings"
@@ -12,6 +13,7 @@ import (
 	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/ippacket"
 	"github.com/reveille5g/reveille/internal/mailbox"
+	"github.com/reveille5g/reveille/internal/store"
 	"github.com/reveille5g/reveille/pkg/identity"
 	"github.com/reveille5g/reveille/pkg/nas"
 	"github.com/reveille5g/reveille/pkg/pfcp"
@@ -64,6 +66,9 @@ func (s *Session) takeAddresses(anchor config.UPFPeer, then func(error)) {
 		s.Address = taken
 		if s.countAddresses(1); err != nil {
 			s.freeAddresses()
+		}
+		if errors.Is(err, store.ErrUnanswered) { // another member may be asked for the address next
+			s.share.Mailboxes.Go(ledger.Settle)
 		}
 		then(err)
 	})
