@@ -234,3 +234,73 @@ func TestMembersRegisterTheirSet(t *testing.T) {
 		equal(w, "members", members, 2)
 	})
 }
+
+func TestPacketsForAMembersBufferWaitForItsSurvivor(t *testing.T) {
+	run(t, twoSMFs+withDownlink("buffer: smf"), func(w *world) {
+		all := w.sleepersAtEachSMF()
+		w.core.Kill(smfB)
+		for _, one := range all {
+			one.downlink(one.s.IPv4, 9, 10)
+		}
+		w.awaitTakeover()
+		wakeAll(all)
+	})
+}
+
+func TestUPFKeepsALostMembersSessionsWhileItsSetAnswers(t *testing.T) {
+	run(t, twoSMFs, func(w *world) {
+		w.expectedErrors = append(w.expectedErrors, "their lease could not be renewed", "the store cannot be written")
+		all := w.sleepersAtEachSMF()
+		w.core.FailWrites(journal.SMF, errors.New("the database is out of reach"))
+		w.core.Kill(smfB)
+		w.pass(5 * time.Minute)
+		w.wantMetric(journal.UPF, "sessions", 2)
+		w.core.FailWrites(journal.SMF, nil)
+		w.pass(5 * time.Minute)
+		w.wantRestorations("reinstalled", 0)
+		w.wantMetric(journal.UPF, "associations", 1)
+		wakeAll(all)
+	})
+}
+
+func TestGivingBackLeavesTheSurvivorsOwnSessionsAlone(t *testing.T) {
+	run(t, twoSMFs, func(w *world) {
+		all := w.sleepersAtEachSMF()
+		w.core.Kill(smfB)
+		w.pass(time.Minute)
+		w.core.Start(smfB)
+		w.pass(time.Minute)
+		w.wantMetric(smfB, "sessions", 1)
+		w.wantMetric(journal.UPF, `reports_total{type="audit"}`, 0)
+		wakeAll(all)
+	})
+}
+
+func TestEstablishmentOnN4ThatAGivingBackCutsOffIsUndoneAlone(t *testing.T) {
+	run(t, regions+"  - {name: b, smf: {address: 127.0.0.3}}\nstore: postgres://db/reveille", func(w *world) {
+		w.addGNB(sim.GNBConfig{}, centre)
+		inTheWest := w.addGNB(sim.GNBConfig{}, west)
+		w.pass(2 * time.Second)
+		all := w.sleepersAtEachSMF()
+		w.core.Kill(smfB)
+		w.pass(time.Minute)
+		w.net.SetFault(func(p memnet.Packet) memnet.Fate {
+			m, _ := pfcpIn(p)
+			_, answer := m.(*pfcp.SessionEstablishmentResponse)
+			return memnet.Fate{Drop: answer && p.From.Addr() == westUPF}
+		})
+		for _, one := range all {
+			one.moveTo(inTheWest, west)
+			one.downlink(one.s.IPv4, 9, 1)
+		}
+		w.core.Start(smfB)
+		w.pass(1500 * time.Millisecond)
+		w.wantMetric(smfB, "sessions", 1)
+		w.net.SetFault(nil)
+		w.pass(time.Minute)
+		w.wantMetric(journal.SMF, `restorations_total{outcome="kept"}`, 1) // at the takeover
+		wakeAll(all)
+		w.pass(time.Minute)
+		w.wantTotal(journal.UPF, "sessions", 4)
+	})
+}

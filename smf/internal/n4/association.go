@@ -107,6 +107,16 @@ func (u *UPFs) Renew() {
 	}
 }
 
+// AskForAudit has Reveille's UPFs ask about the intermediate sessions whose SEIDs the
+// SMF may have missed. It disturbs no other.
+func (u *UPFs) AskForAudit() {
+	for _, upf := range u.upfs {
+		if a := upf.current(); a != nil && a.servesSet() {
+			u.in.Mailboxes.Go(func(context.Context) { a.confirm() })
+		}
+	}
+}
+
 // associate asks the UPF to keep what sessions it has, if the SMF has any.
 func (u *UPFs) associate(ctx context.Context, upf *upf, retain bool) (*Association, error) {
 	a := &Association{Config: upf.UPFPeer, upfs: u, upf: upf, resource: pfcp.UserPlaneResource{Addr: upf.N3}}

@@ -258,5 +258,7 @@ func (s *Session) reported(h *hop, m *pfcp.SessionReportRequest, dropped bool) {
 	}
 	if report, ok := m.DownlinkData.Get(); ok && !dropped {
 		s.dataNotification(report)
+	} else if h.Stale() && s.buffer != nil { // Reveille's UPF keeps the SMF's packets until it has the new rules
+		s.review(func() {})
 	}
 }

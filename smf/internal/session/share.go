@@ -157,7 +157,7 @@ func (r *Registry) Evict(kept *keep.Share) {
 	}
 	r.mu.Unlock()
 	if r.forget(sh); cutOff && !sh.IsOwn() {
-		r.upfs.Renew()
+		r.upfs.AskForAudit()
 	}
 }
 

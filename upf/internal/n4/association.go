@@ -34,6 +34,7 @@ type association struct {
 	// claimedAt is when one of its sessions was last restored or taken over.
 	claimedAt atomic.Pointer[time.Time]
 
+	lost        bool // its supervision has given it up
 	supervision context.CancelFunc
 	audit       context.CancelFunc // nil unless one is under way
 }
@@ -73,7 +74,7 @@ func (s *Server) setUpAssociation(in *pfcp.Incoming, request *pfcp.AssociationSe
 	in.Respond(response)
 	s.Log.Info("SMF associated", "smf", a.id, "address", in.Peer, "sessions_retained", retained)
 	if s.supervise(a, in.Peer); retained {
-		s.startAudit(a)
+		s.startAudit(a, true)
 	}
 }
 
@@ -93,10 +94,13 @@ func (s *Server) freeTEIDRange() (r uint8) {
 	return r
 }
 
-// updateAssociation is 6.2.7.2.2. No CP feature bears on what this UPF does.
+// updateAssociation is 6.2.7.2.2. No CP feature bears on what this UPF does. A member of
+// a set sends one when it may have missed the answer to an establishment.
 func (s *Server) updateAssociation(in *pfcp.Incoming, request *pfcp.AssociationUpdateRequest) {
-	if s.associationOf(in, request.NodeID) != nil {
-		in.Respond(&pfcp.AssociationUpdateResponse{Result: pfcp.Accepted(), NodeID: s.node.ID()})
+	if a := s.associationOf(in, request.NodeID); a != nil {
+		if in.Respond(&pfcp.AssociationUpdateResponse{Result: pfcp.Accepted(), NodeID: s.node.ID()}); a.set != "" {
+			s.startAudit(a, false)
+		}
 	}
 }
 
@@ -118,8 +122,8 @@ func (s *Server) associationOf(in *pfcp.Incoming, id pfcp.NodeID) *association {
 	return a
 }
 
-// supervise ends the association, and its sessions, when the SMF has been silent for
-// the retention time, or has restarted and not asked for them within it (TS 23.527 4.4).
+// supervise gives the SMF up when it has been silent for the retention time,
+// or has restarted and not asked for them within it (TS 23.527 4.4).
 func (s *Server) supervise(a *association, peer netip.AddrPort) {
 	if a.supervision != nil {
 		a.supervision()
@@ -127,32 +131,46 @@ func (s *Server) supervise(a *association, peer netip.AddrPort) {
 	a.peer.Store(&peer)
 	a.silent.Store(false)
 	ctx, cancel := context.WithCancel(context.Background())
-	a.supervision = cancel
+	a.supervision, a.lost = cancel, false
 	s.Mailboxes.Go(func(context.Context) {
 		err := s.node.Supervise(ctx, a.findPort(ctx), s.config.PFCP.Heartbeat)
 		if errors.Is(err, pfcp.ErrStopped) {
 			return
 		}
-		retention, restarted := s.config.PFCP.Retention, errors.Is(err, pfcp.ErrPeerRestarted)
-		if restarted {
+		retention := s.config.PFCP.Retention
+		if errors.Is(err, pfcp.ErrPeerRestarted) {
 			api.Pause(ctx, retention)
 		}
-		a.awaitClaims(ctx, retention)
-		s.post(ctx, func() {
-			if ctx.Err() != nil {
-				return
-			}
-			s.Log.Warn("SMF lost", "smf", a.id, "why", err)
-			if restarted {
-				s.dissociate(a, "the SMF restarted")
-				return
-			}
-			// A member of a set that comes back restores its sessions anyway.
-			if s.dissociate(a, "the SMF fell silent"); a.set == "" {
-				s.node.Disown(a.address())
-			}
-		})
+		for a.awaitClaims(ctx, retention); ctx.Err() == nil; api.Pause(ctx, retention) {
+			s.post(ctx, func() {
+				if ctx.Err() == nil {
+					s.giveUp(a, err)
+				}
+			})
+		}
 	})
+}
+
+// giveUp ends the association of an SMF that is lost, unless it has sessions for which
+// another member of its set may yet come (5.22.3).
+func (s *Server) giveUp(a *association, why error) {
+	known := a.lost
+	if a.lost = true; !known {
+		s.Log.Warn("SMF lost", "smf", a.id, "why", why)
+	}
+	switch {
+	case slices.ContainsFunc(a.standIns(), func(member *association) bool { return !member.lost }) && s.sessions.Any(a):
+		if !known {
+			s.startAudit(a, true)
+		}
+	case errors.Is(why, pfcp.ErrPeerRestarted):
+		s.dissociate(a, "the SMF restarted")
+	default:
+		// A member of a set that comes back restores its sessions anyway.
+		if s.dissociate(a, "the SMF fell silent"); a.set == "" {
+			s.node.Disown(a.address())
+		}
+	}
 }
 
 // findPort settles where the SMF takes requests. One that sends from another

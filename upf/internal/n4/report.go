@@ -13,15 +13,30 @@ import (
 // Report is 6.3.5.2.
 func (a *association) Report(of *session.Session, cp pfcp.FSEID, request *pfcp.SessionReportRequest, done func(*pfcp.SessionReportResponse, error)) {
 	a.server.Mailboxes.Go(func(ctx context.Context) {
-		if response, err := a.report(ctx, of, cp, request); !errors.Is(err, pfcp.ErrStopped) && ctx.Err() == nil {
+		if response, _, err := a.report(ctx, of, cp, request); !errors.Is(err, pfcp.ErrStopped) && ctx.Err() == nil {
 			done(response, err)
+		}
+	})
+}
+
+var errTakenOver = errors.New("another member of its set has the session, and has yet to restore it")
+
+// Enquire implements session.Owner.
+func (a *association) Enquire(of *session.Session, cp pfcp.FSEID, done func(error)) {
+	a.server.Mailboxes.Go(func(ctx context.Context) {
+		_, redirected, err := a.report(ctx, of, cp, &pfcp.SessionReportRequest{SEID: cp.SEID})
+		if err == nil && redirected {
+			err = errTakenOver
+		}
+		if !errors.Is(err, pfcp.ErrStopped) {
+			a.server.post(ctx, func() { done(err) })
 		}
 	})
 }
 
 // report tries the members of the SMF's set until one accepts (5.22.3). A session
 // that one disowns is deleted, since nothing else would ever free its addresses.
-func (a *association) report(ctx context.Context, of *session.Session, cp pfcp.FSEID, request *pfcp.SessionReportRequest) (response *pfcp.SessionReportResponse, err error) {
+func (a *association) report(ctx context.Context, of *session.Session, cp pfcp.FSEID, request *pfcp.SessionReportRequest) (response *pfcp.SessionReportResponse, redirected bool, err error) {
 	s := a.server
 	for _, member := range a.standIns() {
 		to, m := *member.peer.Load(), *request
@@ -33,6 +48,7 @@ func (a *association) report(ctx context.Context, of *session.Session, cp pfcp.F
 			to = netip.AddrPortFrom(cp.Addr, pfcp.Port)
 		}
 		response, err = pfcp.Call(ctx, s.node, to, &m)
+		redirected = m.OldCPFSEID == cp
 		if member.silent.Store(errors.Is(err, pfcp.ErrNoResponse)); err == nil {
 			break
 		}
@@ -41,7 +57,7 @@ func (a *association) report(ctx context.Context, of *session.Session, cp pfcp.F
 			break
 		}
 	}
-	return response, err
+	return response, redirected, err
 }
 
 func (s *Server) deleteDisowned(of *session.Session, cp pfcp.FSEID) {

@@ -2,6 +2,7 @@ package n4
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -63,11 +64,22 @@ func (s *Server) takeover(in *pfcp.Incoming, request *pfcp.SessionModificationRe
 }
 
 // Claimed implements session.Owner. A member that loses one session to another may
-// have some that nobody comes for.
+// have some that nobody comes for: any, if it has gone.
 func (a *association) Claimed(by session.Owner) {
-	if a.claimedAt.Store(new(time.Now())); by != a && a.audit == nil {
-		a.server.startAudit(a)
+	a.claimedAt.Store(new(time.Now()))
+	if by == a || a.audit != nil {
+		return
 	}
+	s := a.server
+	s.startAudit(a, false)
+	s.Mailboxes.Go(func(ctx context.Context) {
+		_, err := s.node.Request(ctx, *a.peer.Load(), &pfcp.HeartbeatRequest{Recovery: s.node.RecoveryFor(a.address())})
+		s.post(ctx, func() {
+			if errors.Is(err, pfcp.ErrNoResponse) && s.associations[a.id] == a {
+				s.startAudit(a, true)
+			}
+		})
+	})
 }
 
 // awaitClaims returns once none of the SMF's sessions has been claimed for a time.
@@ -80,11 +92,12 @@ func (a *association) awaitClaims(ctx context.Context, quiet time.Duration) {
 }
 
 // startAudit lets the SMF claim the sessions that it knows, and then asks about the
-// rest. An SMF that is killed forgets those that it has only just established.
-func (s *Server) startAudit(a *association) {
+// rest. An SMF that is killed forgets those that it has only just established. One that
+// lives can only have missed the SEID of an intermediate session, so the audit need not be of all.
+func (s *Server) startAudit(a *association, all bool) {
 	a.stopAudit()
 	a.claimedAt.Store(new(time.Now()))
-	doubted := s.sessions.Doubt(a)
+	doubted := s.sessions.Doubt(a, all)
 	ctx, cancel := context.WithCancel(context.Background())
 	a.audit = cancel
 	s.Mailboxes.Go(func(context.Context) {
@@ -134,7 +147,7 @@ func (a *association) mayHaveForgotten(rival *session.Session) bool {
 func (a *association) ask(ctx context.Context, about *session.Session) {
 	cp := about.CP()
 	a.server.stats.Reports.WithLabelValues("audit").Inc()
-	if _, err := a.report(ctx, about, cp, &pfcp.SessionReportRequest{SEID: cp.SEID}); err == nil {
+	if _, _, err := a.report(ctx, about, cp, &pfcp.SessionReportRequest{SEID: cp.SEID}); err == nil {
 		about.Vouch()
 	}
 }

@@ -35,6 +35,7 @@ type held struct {
 	flow      flow
 	rank      rank
 	forwarded bool
+	passing   bool // on its way to the SMF, which tells of it
 }
 
 // maxForwarded bounds the packets from forwarding tunnels. They have found room
@@ -79,6 +80,9 @@ func (s *Session) hold(d *detector, p *packet) stats.Reason {
 	if forwarded {
 		limit = len(idle.packets) - idle.forwarded + maxForwarded
 	}
+	if d.handsToSMF() { // which applies its own limit, and keeps them for as long as it means to
+		limit, idle.extendedUntil = max(limit, t.config.BufferPackets), time.Time{}
+	}
 	if refusal := s.makeRoom(r, size, limit); refusal != 0 {
 		return refusal
 	}
@@ -88,7 +92,7 @@ func (s *Session) hold(d *detector, p *packet) stats.Reason {
 	if !d.uplink && p.header.TEID != 0 {
 		s.noteRecipient(p.Destination)
 	}
-	if idle.ranked[r] == 1 && !d.uplink && !forwarded { // the first of its priority; an old UPF tells of what it forwards
+	if idle.ranked[r] == 1 && !d.uplink && !forwarded && !d.handsToSMF() { // the first of its priority; an old UPF tells of what it forwards
 		t.journal.Received(s.SUPI, s.upstream(), "4.2.3.3 step 1", "Downlink data", "buffered: the session has no tunnel to a gNB")
 	}
 	place := len(idle.packets)
@@ -96,7 +100,7 @@ func (s *Session) hold(d *detector, p *packet) stats.Reason {
 		place = idle.forwarded
 		idle.forwarded++
 	}
-	idle.packets = slices.Insert(idle.packets, place, held{arrival{p.frame.Clone(), p.header}, flowOf(d, p), r, forwarded})
+	idle.packets = slices.Insert(idle.packets, place, held{arrival{p.frame.Clone(), p.header}, flowOf(d, p), r, forwarded, d.handsToSMF()})
 	return 0
 }
 
@@ -177,7 +181,7 @@ func (s *Session) release(now time.Time, out *egress.Batch) {
 			s.notice(now, d, &p)
 			return false
 		default:
-			if s.forward(now, d, &p, out); !d.uplink {
+			if s.forward(now, d, &p, out); !d.uplink && !(h.passing && d.handsToSMF()) {
 				downlink, last = downlink+1, d
 			}
 		}

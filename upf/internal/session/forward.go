@@ -55,7 +55,7 @@ func (s *Session) receive(now time.Time, p *packet, out *egress.Batch) stats.Rea
 		return stats.OverMBR
 	case !s.withinPacketRate(now, d):
 		return stats.OverPacketRate
-	case d.far.Action&pfcp.Buffer != 0:
+	case d.far.Action&pfcp.Buffer != 0 || s.awaitsSMF(now, d):
 		return s.buffer(now, d, p)
 	case p.isForPinger() && d.route == stats.UplinkToDN:
 		s.notePingReply(now, p)

@@ -152,6 +152,7 @@ func (s *Session) modify(request *pfcp.SessionModificationRequest) (*pfcp.Sessio
 // they leave unused.
 func (s *Session) install(now time.Time, rules pfcp.Rules, changes pfcp.Changes) []pfcp.UsageReport {
 	before := s.rules
+	s.heardFromSMF(now)
 	s.rules, s.addresses = rules, addressesOf(rules)
 	s.installQERs(now)
 	reports := s.installURRs(now, before, changes.URRs)
@@ -177,6 +178,16 @@ func (t *Table) Delete(s *Session, why string) *pfcp.SessionDeletionResponse {
 	t.reindex(s, s.rules, pfcp.Rules{})
 	now := time.Now()
 	return &pfcp.SessionDeletionResponse{SEID: s.cp.SEID, Result: pfcp.Accepted(), Usage: s.lastUsage(now), RateStatus: s.lastRateStatus(now)}
+}
+
+// Any reports whether an SMF has sessions.
+func (t *Table) Any(owner Owner) bool {
+	for _, s := range t.bySEID {
+		if s.Owner == owner {
+			return true
+		}
+	}
+	return false
 }
 
 // DeleteAll ends the sessions of an SMF, and returns how many there were.

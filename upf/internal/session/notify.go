@@ -20,6 +20,8 @@ type notice struct {
 	flow flow
 	pdr  pfcp.PDRID
 	dscp uint8
+	// enquiry says that it only asks whether the SMF is there to take the packets.
+	enquiry bool
 
 	sendAt  time.Time // zero while it is on its way, and once it is accepted
 	retry   time.Duration
@@ -29,12 +31,15 @@ type notice struct {
 // notice reports whether a buffered packet has given rise to a new notice.
 func (s *Session) notice(now time.Time, d *detector, p *packet) bool {
 	idle, f := s.idle, flowOf(d, p)
-	if d.far.Action&pfcp.Notify == 0 || d.uplink || !idle.extendedUntil.IsZero() ||
+	if d.far.Action&pfcp.Notify == 0 && !d.handsToSMF() || d.uplink || !idle.extendedUntil.IsZero() ||
 		slices.ContainsFunc(idle.notices, func(n *notice) bool { return n.flow == f }) {
 		return false
 	}
-	sendAt := now.Add(s.barOf(d.far).NotificationDelay)
-	idle.notices = append(idle.notices, &notice{f, d.ID, p.DSCP(), sendAt, firstRetry, sendAt.Add(s.table.config.BufferLifetime)})
+	sendAt := now
+	if !d.handsToSMF() {
+		sendAt = now.Add(s.barOf(d.far).NotificationDelay)
+	}
+	idle.notices = append(idle.notices, &notice{f, d.ID, p.DSCP(), d.handsToSMF(), sendAt, firstRetry, sendAt.Add(s.table.config.BufferLifetime)})
 	return true
 }
 
@@ -79,9 +84,13 @@ func (s *Session) reviewIdlePeriod(now time.Time, consider func(time.Time)) {
 			return true
 		}
 		consider(n.expires)
-		if now.Before(n.sendAt) {
+		switch {
+		case n.sendAt.IsZero():
+		case now.Before(n.sendAt):
 			consider(n.sendAt)
-		} else if !n.sendAt.IsZero() {
+		case n.enquiry:
+			s.enquire(n)
+		default:
 			s.notify(n)
 		}
 		return false

@@ -69,10 +69,16 @@ func (t *Table) Transfer(s *Session, to Owner) {
 	s.Owner = to
 }
 
-// Doubt returns the sessions of an SMF. Each is doubted until a request names it.
-func (t *Table) Doubt(owner Owner) (doubted []*Session) {
+// Doubt doubts all the sessions of an SMF, or else the unconfirmed, and returns those
+// that it has in doubt. Each is so until a request names it.
+func (t *Table) Doubt(owner Owner, all bool) (doubted []*Session) {
+	for key, s := range t.unconfirmed {
+		if key.owner == owner {
+			s.doubted.Store(true)
+		}
+	}
 	for _, s := range t.bySEID {
-		if s.Owner == owner {
+		if s.Owner == owner && (all || s.Doubted()) {
 			s.doubted.Store(true)
 			doubted = append(doubted, s)
 		}

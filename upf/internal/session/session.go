@@ -24,6 +24,9 @@ type Owner interface {
 	// Report sends a request to the SMF at cp without blocking, and gives the
 	// outcome to done on another goroutine.
 	Report(s *Session, cp pfcp.FSEID, request *pfcp.SessionReportRequest, done func(*pfcp.SessionReportResponse, error))
+	// Enquire asks without blocking whether the SMF at cp serves the session, and tells
+	// done why not on the goroutine of N4.
+	Enquire(s *Session, cp pfcp.FSEID, done func(error))
 	// StandsInFor reports whether it is the other, or a member of the same SMF set.
 	StandsInFor(other Owner) bool
 	// Claimed says that one of its sessions is being restored or taken over.
@@ -43,6 +46,7 @@ type Session struct {
 	mu        sync.Mutex
 	ended     bool
 	cp        pfcp.FSEID
+	heard     time.Time // from the SMF at cp
 	rules     pfcp.Rules
 	detectors []detector     // by precedence
 	addresses []netip.Prefix // the UE's, from all PDRs
