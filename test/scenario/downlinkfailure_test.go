@@ -201,7 +201,7 @@ func TestRefusedReachabilitySubscriptionIsTriedAgain(t *testing.T) {
 	run(t, "amf: {reachability_consumers: [UDM]}", func(w *world) {
 		u, s := w.inMICOMode("")
 		u.downlink(s.IPv4, 9, 3)
-		w.pass(70 * time.Second)
+		w.pass(90 * time.Second)
 		equal(w, "attempts", len(w.exchanges(http.MethodPost, "/namf-evts/")), 3)
 		u.awaitData() // the AMF tells an SMF that it turned away in any case
 		attempts := len(w.exchanges(http.MethodPost, "/namf-evts/"))

@@ -252,6 +252,9 @@ func TestLossOfTheAnchorTakesTheIntermediateUPFsSessionToo(t *testing.T) {
 	inRegions(t, regions, func(c *country) {
 		u, _ := c.activeIn(east)
 		c.stopUPF(centreUPF)
+		c.pass(2 * time.Second)
+		c.config.UPF.DNNs = []identity.DNN{"iot"} // so it refuses the session's restoration
+		c.core.Start(journal.UPF)
 		c.pass(time.Minute)
 		c.wantReleased(u)
 	})

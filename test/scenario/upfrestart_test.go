@@ -90,7 +90,7 @@ func TestUEWhoseSessionCannotBeReinstalledIsPagedAndTold(t *testing.T) {
 	})
 }
 
-func TestSessionsWaitForTheirUPFUntilTheTimerExpires(t *testing.T) {
+func TestSessionsWaitForTheOnlyUPFThatCanServeThem(t *testing.T) {
 	run(t, "smf: {timers: {restoration: 1m}}", func(w *world) {
 		u, s := w.attached()
 		w.core.Kill(journal.UPF)
@@ -102,10 +102,45 @@ func TestSessionsWaitForTheirUPFUntilTheTimerExpires(t *testing.T) {
 		equal(w, "pages", u.State().Pages, 1)
 
 		w.core.Kill(journal.UPF)
-		w.pass(80 * time.Second)
-		equal(w, "cause", last(w, nasOf[*nas.PDUSessionReleaseCommand](u)).Cause, nas.SMReactivationRequested)
-		w.wantMetric(journal.SMF, "addresses", 0)
+		w.core.Kill(journal.AMF)
+		w.pass(10 * time.Minute)
+		w.core.Start(journal.UPF)
+		w.crashAMFNow(time.Second)
+		w.pass(time.Minute)
+		u.wantUndisturbed(s)
 	})
+}
+
+func TestUEIsToldToTakeAnotherAnchorHoweverLongThatTakes(t *testing.T) {
+	for name, obstruct := range map[string]func(*country, *ue) (clear func()){
+		"the AMF is away": func(c *country, _ *ue) func() {
+			c.core.Kill(journal.AMF)
+			return func() {
+				c.core.Start(journal.AMF)
+				c.pass(time.Second)
+				c.gnbIn[centre].Close()
+				c.must(c.gnbIn[centre].Connect(c.ctx))
+			}
+		},
+		"the UE misses its pages": func(_ *country, u *ue) func() {
+			u.SetPagingAnswer(sim.PagingAnswer{With: sim.AnswerNothing})
+			return func() { u.SetPagingAnswer(sim.PagingAnswer{}) }
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			inRegions(t, twoAnchors, func(c *country) {
+				u, _ := c.idleIn(centre)
+				c.pass(time.Second)
+				c.stopUPF(centreUPF)
+				clear := obstruct(c, u)
+				c.pass(4 * time.Minute)
+				equal(c.world, "release commands", len(nasOf[*nas.PDUSessionReleaseCommand](u)), 0)
+				clear()
+				c.pass(10 * time.Minute)
+				equal(c.world, "cause", last(c.world, nasOf[*nas.PDUSessionReleaseCommand](u)).Cause, nas.SMReactivationRequested)
+			})
+		})
+	}
 }
 
 func TestAssociationThatLapsesCostsNoSession(t *testing.T) {

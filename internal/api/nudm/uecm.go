@@ -84,6 +84,12 @@ func RegisterAMF(ctx context.Context, udm api.Peer, supi identity.SUPI, access i
 	return api.Call(ctx, UECM.At(udm), http.MethodPut, amfRegistration(supi, access), r)
 }
 
+// GetAMFRegistration reads that record.
+func GetAMFRegistration(ctx context.Context, udm api.Peer, supi identity.SUPI, access identity.AccessType) (r AMFRegistration, err error) {
+	_, err = udm.Do(ctx, sbi.Request{Method: http.MethodGet, URI: amfRegistration(supi, access), Result: &r})
+	return r, err
+}
+
 // PurgeAMF says that the AMF no longer has the UE's context.
 func PurgeAMF(ctx context.Context, udm api.Peer, supi identity.SUPI, access identity.AccessType, amf identity.GUAMI) (api.None, error) {
 	_, err := UECM.At(udm).Do(ctx, sbi.Request{

@@ -168,6 +168,20 @@ func React(d *config.Downlink, f Failure, h History) Reaction {
 	return Reaction{Reachability: reachability, Believe: d.Recheck, PauseCharging: d.PauseCharging}
 }
 
+// RepeatRelease returns the pause before a UE is again told to establish its session
+// anew, after so many failures, or zero if it can only find out at its next contact.
+func RepeatRelease(d *config.Downlink, f Failure, failures int) time.Duration {
+	switch f.Reason {
+	case AMFSilent, Congestion, HigherPriority, TemporarilyRejected:
+		return max(f.RetryAfter, doubled(firstRetry, failures, max(d.BackOff.Max, lastRetry)))
+	case NoResponse:
+		return doubled(max(d.BackOff.Initial, firstRetry), failures, max(d.BackOff.Max, firstRetry))
+	case Unreachable:
+		return f.MaxWait
+	}
+	return 0
+}
+
 func doubled(first time.Duration, times int, most time.Duration) time.Duration {
 	for ; times > 0 && first < most; times-- {
 		first *= 2

@@ -29,6 +29,7 @@ type handing struct {
 
 	attempt         mailbox.Generation // moves on when an AMF gives the packet back
 	presumed        bool               // delivered, although the RAN may yet give it back
+	doubted         bool               // the AMF that had it may have restarted
 	deadline, grace mailbox.Timer
 }
 
@@ -46,6 +47,7 @@ func (s *Session) sendInNAS(clause string, packet []byte, demand policy.Demand, 
 func (s *Session) hand(h *handing, note string) {
 	h.attempt.Next()
 	h.grace.Stop()
+	h.doubted = false
 	s.transfer(transfer{
 		clause: h.clause, why: fmt.Sprintf("%d octets of data%s", len(h.packet), note), packet: h.packet, data: &h.demand,
 		obsolete: func() bool { return s.handing != h },
@@ -82,21 +84,31 @@ func (s *Session) confirm(h *handing, cutOff bool) {
 		switch {
 		case s.handing != h || h.attempt != attempt:
 		case f == nil:
-			s.handed(h, nil)
+			s.noLongerWaiting(h)
 		case f.Away:
 			s.handed(h, f)
 		case f.Reason == policy.AMFSilent && !cutOff:
+			h.doubted = h.doubted || f.unanswered
 			s.confirm(h, true)
 		default: // a notification of the packet's own failure would say more
 			h.grace.Start(s.box, s.downlink().Guard, func() {
 				if policy.HasGone(f.Failure) {
-					s.handed(h, nil)
+					s.noLongerWaiting(h)
 				} else {
 					s.confirm(h, false)
 				}
 			})
 		}
 	})
+}
+
+// noLongerWaiting takes a packet that the AMF does not have for delivered, unless it may have been forgotten.
+func (s *Session) noLongerWaiting(h *handing) {
+	if h.doubted {
+		s.handed(h, &failure{Failure: policy.Failure{Reason: policy.AMFSilent}, why: "the AMF may have restarted while it had the data"})
+	} else {
+		s.handed(h, nil)
+	}
 }
 
 func (s *Session) handed(h *handing, f *failure) {
@@ -141,7 +153,7 @@ func (s *Session) enableReachability(clause, why string, then func(*failure)) {
 			}
 			then(&failure{Failure: policy.Failure{Reason: policy.TemporarilyRejected}, why: "the AMF: " + err.Error()})
 		case err != nil:
-			then(&failure{Failure: policy.NotEnabled(err), why: "the AMF: " + err.Error()})
+			then(&failure{Failure: policy.NotEnabled(err), unanswered: sbi.ProblemOf(err).Status == 0, why: "the AMF: " + err.Error()})
 		default:
 			then(nil)
 		}

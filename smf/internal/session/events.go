@@ -2,6 +2,7 @@ package session
 
 import (
 	"context"
+	"math/rand/v2"
 	"strconv"
 	"time"
 
@@ -13,7 +14,8 @@ import (
 
 // A session's subscriptions to Namf_EventExposure (TS 23.502 5.2.2.3).
 
-// resubscription is the pause before a subscription that failed is tried again.
+// resubscription is the shortest pause before a subscription that failed is tried again.
+// Each takes up to half as long again, so that those which were shed together come back apart.
 const resubscription = 30 * time.Second
 
 // watch is one subscription. The zero watch is none.
@@ -22,6 +24,37 @@ type watch struct {
 	uri         string // from when it is granted
 	notified    bool
 	retry       mailbox.Timer
+}
+
+// exposure is the calls under way. They are on no line, so that an AMF which has
+// gone holds up no subscription at the next.
+type exposure struct {
+	calls   int
+	waiting []func()
+}
+
+func callExposure[T any](s *Session, call func(context.Context) (T, error), then func(T, error)) {
+	e := &s.atAMF.exposure
+	e.calls++
+	mailbox.Call(s.box, call, func(v T, err error) {
+		then(v, err)
+		if e.calls--; e.calls == 0 {
+			waiting := e.waiting
+			e.waiting = nil
+			for _, next := range waiting {
+				next()
+			}
+		}
+	})
+}
+
+// whenSubscribed calls then once none is.
+func (s *Session) whenSubscribed(then func()) {
+	if e := &s.atAMF.exposure; e.calls > 0 {
+		e.waiting = append(e.waiting, then)
+	} else {
+		then()
+	}
 }
 
 // subscribe makes a subscription, unless it is there already.
@@ -39,7 +72,7 @@ func (s *Session) subscribe(w *watch, clause, why string, events ...namf.Event) 
 	}
 	amf := s.amfFor(namf.EventExposure)
 	s.sent(s.amfParty(), clause, "Namf_EventExposure_Subscribe", why)
-	mailbox.Call(s.box, func(ctx context.Context) (namf.CreatedSubscription, error) {
+	callExposure(s, func(ctx context.Context) (namf.CreatedSubscription, error) {
 		return namf.Subscribe(ctx, amf, subscription)
 	}, func(created namf.CreatedSubscription, err error) {
 		if err == nil {
@@ -52,7 +85,7 @@ func (s *Session) subscribe(w *watch, clause, why string, events ...namf.Event) 
 			}
 		case err != nil:
 			s.failed(clause, "not subscribed to "+why, err.Error())
-			w.retry.Start(s.box, resubscription, func() { s.resubscribe(w) })
+			w.retry.Start(s.box, resubscription+rand.N(resubscription/2), func() { s.resubscribe(w) })
 		default:
 			if w.uri = created.URI; !w.notified { // else these reports are the older
 				s.eventsReported(created.Reports)
@@ -84,7 +117,7 @@ func (s *Session) deleteSubscription(uri string) {
 
 func (s *Session) deleteAt(uri string) {
 	client := api.Persistent(s.smf.client)
-	mailbox.Call(s.box, func(ctx context.Context) (api.None, error) { return namf.Unsubscribe(ctx, client, uri) },
+	callExposure(s, func(ctx context.Context) (api.None, error) { return namf.Unsubscribe(ctx, client, uri) },
 		func(api.None, error) {}) // if it stays, it ends with the UE's registration
 }
 

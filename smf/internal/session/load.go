@@ -52,7 +52,7 @@ func (r *Registry) load(sh *share, kept *keep.Record, v *stored) *Session {
 	s.unstructured.Store(s.Type == identity.Unstructured)
 	s.urgent.Store(v.Active || v.Accept != nil || v.Release != nil || v.Data != nil || len(v.Packets) > 0)
 	s.storing.live, s.storing.packets = v.Release == nil, len(v.Packets) > 0
-	s.nef.untold, s.atUDM.unregistered = v.NEF.Untold, v.Unregistered
+	s.nef.untold, s.atUDM.unregistered, s.atUDM.unread = v.NEF.Untold, v.Unregistered, v.Unread
 	s.placeBuffer()
 	s.loadPath(v.Path)
 	for _, a := range s.addressList() {

@@ -27,11 +27,14 @@ func (s *Session) Release(ctx context.Context, r *nsmf.Release) (sbi.Response, e
 	return nf.Ask(ctx, s.box, func(reply mailbox.Reply[sbi.Response]) {
 		s.end(byAMF, "the AMF asked: "+string(r.Cause))
 		s.afterLastWord(func() {
-			response := sbi.NoContent()
-			if s.RateStatus != nil {
-				response = sbi.OK(nsmf.ReleaseResult{Rate: s.RateStatus})
+			switch {
+			case s.storing.live:
+				reply(sbi.Response{}, notStored("the release"))
+			case s.RateStatus != nil:
+				reply(sbi.OK(nsmf.ReleaseResult{Rate: s.RateStatus}), nil)
+			default:
+				reply(sbi.NoContent(), nil)
 			}
-			reply(response, nil)
 		})
 	})
 }
@@ -76,13 +79,23 @@ func (s *Session) EventsReported(ctx context.Context, n *namf.Notification) (sbi
 	})
 }
 
-// SubscriptionChanged is Nudm_SDM_Notification.
+// SubscriptionChanged is Nudm_SDM_Notification. It is answered once the store says that a read is owed.
 func (s *Session) SubscriptionChanged(ctx context.Context, _ *nudm.Modification) (sbi.Response, error) {
-	return nf.Tell(ctx, s.box, func() {
-		// With several calls waiting, the last has yet to read the data.
-		if s.phase < releasing && s.udm.Len() < 8 {
+	return nf.Ask(ctx, s.box, func(reply mailbox.Reply[sbi.Response]) {
+		if s.phase >= releasing {
+			reply(sbi.NoContent(), nil)
+			return
+		}
+		if s.atUDM.reads < maxReads { // else the last has yet to be made
 			s.subscriptionChanged()
 		}
+		s.store(func(err error) {
+			if err != nil {
+				reply(sbi.Response{}, notStored("the change of subscription"))
+			} else {
+				reply(sbi.NoContent(), nil)
+			}
+		})
 	})
 }
 
@@ -97,6 +110,12 @@ func (s *Session) Deregistered(ctx context.Context, d *nudm.Deregistration) (sbi
 		}
 		s.KnownToUDM = false // its registration there may be a successor's by now
 		s.end(byAMF, "the UDM has deregistered it")
-		s.whenStored(done)
+		s.whenStored(func() {
+			if s.storing.live {
+				reply(sbi.Response{}, notStored("the release"))
+			} else {
+				done()
+			}
+		})
 	})
 }

@@ -83,9 +83,11 @@ func (r Ref) isOwn(registration nudm.SMFRegistration) bool {
 }
 
 // whoIsRegistered tells then whether the UDM has another session with the ID.
-func (s *Session) whoIsRegistered(then func(other bool)) {
+func (s *Session) whoIsRegistered(then func(other bool, err error)) {
 	uecm, supi, id := api.Persistent(s.smf.udm(nudm.UECM)), s.SUPI, s.ID
 	callUDM(s, func(ctx context.Context) (nudm.SMFRegistration, error) {
 		return nudm.GetSMFRegistration(ctx, uecm, supi, id)
-	}, func(registration nudm.SMFRegistration, err error) { then(err == nil && !s.Ref.isOwn(registration)) })
+	}, func(registration nudm.SMFRegistration, err error) {
+		then(err == nil && !s.Ref.isOwn(registration), err)
+	})
 }

@@ -7,9 +7,11 @@ import (
 
 	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/api/nsmf"
+	"github.com/reveille5g/reveille/internal/config"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/smf/internal/n4"
+	"github.com/reveille5g/reveille/smf/internal/policy"
 )
 
 // Reinstalling N4 sessions that are stale, TS 23.527 4.3.
@@ -40,7 +42,7 @@ func (s *Session) review(done func()) {
 		case !away:
 			s.n4.outage.retry.Stop()
 			busy = true
-		case h.Role == anchor && s.phase == established && time.Since(since) < s.smf.config.SMF.Timers.Restoration:
+		case h.Role == anchor && s.mayWaitForAnchor(since):
 			s.decided(reinstallClause, "waiting for its anchor", "it is not associated")
 		default:
 			busy = true
@@ -52,8 +54,24 @@ func (s *Session) review(done func()) {
 		return
 	}
 	s.install(reinstallClause, "as the session now is", func() {
-		s.whenStored(func() { mailbox.Send(s.box, &s.amf, mailbox.Nothing, func(api.None, error) { done() }) })
+		s.whenStored(func() { s.behind(&s.udm, func() { s.behind(&s.amf, func() { s.whenSubscribed(done) }) }) })
 	})
+}
+
+// behind calls then once the calls that are on a line have been answered.
+func (s *Session) behind(line *mailbox.Line, then func()) {
+	callInOrder(s, line, mailbox.Nothing, func(api.None, error) { then() })
+}
+
+// mayWaitForAnchor reports whether the session outlasts an outage. A release helps
+// only a UE that another anchor could serve.
+func (s *Session) mayWaitForAnchor(since time.Time) bool {
+	c := &s.smf.config.SMF
+	if s.phase != established || time.Since(since) < c.Timers.Restoration {
+		return s.phase == established
+	}
+	others := slices.DeleteFunc(s.smf.upfs.Available(), func(u config.UPFPeer) bool { return s.anchor().UPF.Is(u.Address) })
+	return len(policy.Anchors(c.UPFs, others, s.need(s.TAI.TAC))) == 0
 }
 
 // awaitsAnchor reports whether N4 has to be left as it is.
@@ -135,7 +153,7 @@ func (s *Session) anchorSilent(err error) {
 		o.since = time.Now()
 		s.failed(reinstallClause, "waiting for its anchor", err.Error())
 	}
-	if s.phase != established || time.Since(o.since) >= c.Timers.Restoration {
+	if !s.mayWaitForAnchor(o.since) {
 		s.hopFailed(s.anchor(), "the UPF: "+err.Error())
 		return
 	}

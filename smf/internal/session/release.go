@@ -11,6 +11,7 @@ import (
 	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/pkg/sbi"
 	"github.com/reveille5g/reveille/smf/internal/n4"
+	"github.com/reveille5g/reveille/smf/internal/policy"
 )
 
 // PDU Session Release, TS 23.502 4.3.4.2.
@@ -31,6 +32,8 @@ type release struct {
 	by                initiator
 	timer             mailbox.Timer // T3592
 	awaitUE, awaitRAN bool
+	retry             mailbox.Timer // runs in its place after a transfer that failed
+	failures          int
 }
 
 // releaseRequest is step 1a.
@@ -52,7 +55,13 @@ func (s *Session) releaseRequest(m *nas.PDUSessionReleaseRequest, a answer) nas.
 func (s *Session) releaseForAMF(cause nsmf.Cause, a answer) {
 	if s.phase != established || cause == nsmf.DuplicateSessionID {
 		s.end(byNetwork, string(cause))
-		s.whenStored(func() { s.whenInstalled(a.empty) })
+		s.whenStored(func() {
+			if s.storing.live {
+				a.notStored("the release")
+			} else {
+				s.whenInstalled(a.empty)
+			}
+		})
 		return
 	}
 	toUE := nas.SMRegularDeactivation
@@ -108,15 +117,33 @@ func (s *Session) superviseRelease() {
 	}, func() { s.end(r.by, "") })
 }
 
-// transferRelease ends the session if the UE cannot be told. It finds out from
-// the PDU session status at its next contact.
+// transferRelease ends the session if the UE cannot be told. It finds out from the PDU
+// session status at its next contact. One that is to establish the session again is
+// out of reach until it has, so it is told later if that could fare better.
 func (s *Session) transferRelease(t transfer) {
 	r := s.release
 	if r == nil { // it has ended while it was being stored
 		return
 	}
 	t.stored, t.obsolete = r.timer.Stop, func() bool { return !r.awaitUE }
-	s.transfer(t, func(failure) { s.end(byNetwork, "") })
+	s.transfer(t, func(f failure) {
+		switch pause := policy.RepeatRelease(s.downlink(), f.Failure, r.failures); {
+		case pause == 0 || !r.awaitUE || r.command.Cause != nas.SMReactivationRequested:
+			s.end(byNetwork, "")
+		case !r.retry.Running():
+			s.decided("4.3.4.2 step 3", "the UE is told again in "+pause.String(), f.why)
+			r.failures++
+			r.timer.Stop()
+			r.retry.Start(s.box, pause, s.repeatRelease)
+		}
+	})
+}
+
+// repeatRelease gives the UE the command afresh.
+func (s *Session) repeatRelease() {
+	r := s.release
+	s.superviseRelease()
+	s.whenStored(func() { s.transferRelease(r.forUE()) })
 }
 
 // releaseComplete is steps 8 to 10.
@@ -182,9 +209,16 @@ func (s *Session) end(by initiator, why string) {
 func (s *Session) conclude() {
 	if !s.forgotten.Load() {
 		s.rateState.untold = s.isRateControlled()
-		s.whenStored(func() { s.withRateStatus(s.notifyReleased) })
+		s.whenStored(s.tellAMF)
 	}
 	s.advanceN4()
+}
+
+// tellAMF is put off until the release is stored.
+func (s *Session) tellAMF() {
+	if s.storing.untold = s.storing.live; !s.storing.untold {
+		s.withRateStatus(s.notifyReleased)
+	}
 }
 
 // notifyReleased is step 11.
@@ -217,11 +251,11 @@ func (s *Session) cleanUp() {
 	}
 	switch st := &s.storing; {
 	case s.phase != ended || s.n4.deletion.Running() || st.pending+st.freeing > 0 || s.nef.line.Len() > 0 || s.rateState.untold:
-	case s.udm.Len() > 0 || s.atUDM.retry.Running():
-	case s.WatchURI != "" || s.KnownToUDM:
+	case s.udm.Len() > 0 || s.atUDM.retry.Running() && s.KnownToUDM || st.live && len(s.successors) == 0:
+	case !s.atUDM.retry.Running() && (s.WatchURI != "" || s.KnownToUDM):
 		s.leaveUDM()
 	default:
-		if !s.n4.deleting && !s.hasAddress() {
+		if !s.n4.deleting && !s.hasAddress() && !st.live && s.WatchURI == "" {
 			s.kept.Remove()
 			s.smf.remove(s)
 		}

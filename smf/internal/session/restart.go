@@ -91,9 +91,12 @@ func (s *Session) endOrphanedInflow() {
 // acceptAgain repeats the end of an establishment, unless the UE has made another
 // session with the ID. One that is idle has had the accept, or has given up.
 func (s *Session) acceptAgain() {
-	s.whoIsRegistered(func(other bool) {
-		switch {
+	s.atUDM.unchecked = true
+	s.whoIsRegistered(func(other bool, err error) {
+		switch s.atUDM.unchecked = !s.left && s.retryUDM(err, s.catchUpWithUDM); {
 		case s.phase != established:
+		case s.atUDM.unchecked:
+			s.failed(restartClause, "the accept waits for the UDM", err.Error())
 		case other:
 			s.KnownToUDM = false
 			s.end(byNetwork, "the UE has established another with its ID")
@@ -159,7 +162,6 @@ func (s *Session) takeUpRelease() {
 		s.conclude()
 		return
 	}
-	s.superviseRelease()
-	s.whenStored(func() { s.transferRelease(r.forUE()) })
+	s.repeatRelease()
 	s.advanceN4()
 }

@@ -208,6 +208,7 @@ func (s *Session) stopTimers() {
 	}
 	if s.release != nil {
 		s.release.timer.Stop()
+		s.release.retry.Stop()
 	}
 }
 

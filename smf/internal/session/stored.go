@@ -46,6 +46,7 @@ type stored struct {
 	WatchURI     string           `json:"sdm,omitzero"`
 	KnownToUDM   bool             `json:"uecm,omitzero"`
 	Unregistered bool             `json:"uecm_owed,omitzero"`
+	Unread       bool             `json:"sdm_owed,omitzero"`
 
 	// AtUE and AtRAN are absent where they are the same as QoS.
 	QoS            storedQoS  `json:"qos,omitzero"`

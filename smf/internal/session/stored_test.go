@@ -122,14 +122,14 @@ func TestTheGoldenFileHasEveryFieldOfTheFormat(t *testing.T) {
 // repeats or undoes, and what follows from the rest.
 var unstored = strings.Fields(`
 	record.Tunnel Session.smf Session.share Session.kept Session.box Session.left Session.storing Session.unsaved
-	udmState.retry udmState.pause Session.amf Session.udm Session.rateState Session.transfers Session.postponed Session.atAMF Session.handing Session.settling Session.relay
+	udmState.retry udmState.pause udmState.reads udmState.unchecked Session.amf Session.udm Session.rateState Session.transfers Session.postponed Session.atAMF Session.handing Session.settling Session.relay
 	Session.activation Session.modification Session.ranChange Session.ranAnswer Session.advertising
 	Session.move Session.suspect Session.handedOver Session.deferred Session.successors Session.predecessor
 	n4State.busy n4State.waiting n4State.served n4State.clause n4State.why n4State.dropBuffered n4State.muted n4State.draining
 	n4State.deleting n4State.deletion n4State.outage n4State.reports
 	hop.Onward hop.busy hop.deleting hop.inflowTimer hop.leftover hop.releaseClause
 	nefState.line nefState.closing nefState.delivery presumed.patience replacement.lifetime acceptance.reply acceptance.replaces
-	release.timer release.awaitRAN reachState.recheck reachState.pauseEnds ladnState.recheck watch.notified watch.retry
+	release.timer release.awaitRAN release.retry release.failures reachState.recheck reachState.pauseEnds ladnState.recheck watch.notified watch.retry
 	waitingData.suspended waitingData.expiry waitingData.renewal waitingData.reminder waitingData.obstacle waitingData.noWake
 	waitingData.request waitingData.activations waitingData.retries waitingData.inquiries`)
 

@@ -1,15 +1,17 @@
 package session
 
 import (
+	"net/http"
 	"time"
 
 	"github.com/reveille5g/reveille/internal/api/nsmf"
 	"github.com/reveille5g/reveille/internal/keep"
 	"github.com/reveille5g/reveille/internal/mailbox"
+	"github.com/reveille5g/reveille/pkg/sbi"
 )
 
-// What waits for the store: the accept of a new session, and word of a release.
-// Everything else is written behind its events.
+// What waits for the store: the accept of a new session, word of a release, and the
+// answer to a change of AMF or of subscription. Everything else is written behind its events.
 
 // storeRetry is the pause before a release that could not be stored is looked at again.
 const storeRetry = time.Second
@@ -22,7 +24,8 @@ type storing struct {
 	live    bool
 	packets bool // it has some of the SMF's buffer
 	retry   mailbox.Timer
-	freeing int // waits for the ledger to have given addresses back
+	untold  bool // the AMF has yet to hear of a release that is not stored
+	freeing int  // waits for the ledger to have given addresses back
 }
 
 func (s *Session) keepIn(sh *share, record *keep.Record) {
@@ -69,15 +72,25 @@ func (s *Session) packetsLeft() {
 	}
 }
 
-// storeRelease keeps a restart from bringing the session back. A release goes on if
-// the store fails, but keeps its addresses.
+// storeRelease keeps a restart from bringing the session back. If the store fails, the
+// UE and the UPFs are told all the same. The session keeps its addresses, and the AMF
+// and the UDM keep the session, so that one which comes back is found and released.
 func (s *Session) storeRelease() {
 	st := &s.storing
 	s.store(func(err error) {
-		if st.live = st.live && err != nil; st.live && s.hasAddress() {
+		if st.live = st.live && err != nil; st.live {
 			st.retry.Start(s.box, storeRetry, s.storeRelease)
+		} else if st.untold {
+			st.untold = false
+			s.tellAMF()
 		}
 	})
+}
+
+// notStored refuses a request that a restart would undo. Its cause says that no other
+// member of the set would do better.
+func notStored(what string) *sbi.Problem {
+	return sbi.Errorf(http.StatusServiceUnavailable, sbi.InsufficientResources, "%s cannot be written to the store", what)
 }
 
 // forget lets go of a session that lives on in the store. No peer is told.

@@ -18,16 +18,27 @@ import (
 // The pause before the UDM is asked again. It doubles from the first to the last.
 const firstUDMRetry, lastUDMRetry = 5 * time.Second, 5 * time.Minute
 
+// maxReads bounds a session's reads of its subscription that wait.
+const maxReads = 8
+
 // udmState is what the session still owes to a UDM that has failed.
 type udmState struct {
 	unregistered bool
+	unread       bool // the subscription has changed
+	reads        int  // of it, under way
+	unchecked    bool // a stored accept waits to hear whether its ID is another's
 	retry        mailbox.Timer
 	pause        time.Duration
 }
 
+// udmMayAnswer reports whether a request has failed, and could fare better later.
+func udmMayAnswer(err error) bool {
+	return err != nil && api.MayPass(err) && sbi.ProblemOf(err).Status != http.StatusNotImplemented
+}
+
 // retryUDM has again called later, if that could fare better, and reports whether it has.
 func (s *Session) retryUDM(err error, again func()) bool {
-	if err == nil || !api.MayPass(err) || sbi.ProblemOf(err).Status == http.StatusNotImplemented {
+	if !udmMayAnswer(err) {
 		return false
 	}
 	if u := &s.atUDM; !u.retry.Running() {
@@ -37,13 +48,19 @@ func (s *Session) retryUDM(err error, again func()) bool {
 	return true
 }
 
-// catchUpWithUDM makes the subscription and the registration that have failed.
+// catchUpWithUDM makes the requests that have failed, or that a restart has cut off.
 func (s *Session) catchUpWithUDM() {
 	if s.phase != established {
 		return
 	}
+	if s.atUDM.unchecked {
+		s.acceptAgain()
+		return
+	}
 	if s.WatchURI == "" {
 		s.watchSubscription(s.subscriptionChanged)
+	} else if s.atUDM.unread {
+		s.subscriptionChanged()
 	}
 	if s.atUDM.unregistered {
 		s.registerWithUDM()
@@ -111,9 +128,9 @@ func (s *Session) registerWithUDM() {
 	})
 }
 
-// leaveUDM is TS 23.502 4.3.4.2 step 12. It is repeated until the UDM answers, or a
-// successor waits. A session from the store may have left before, and one that has
-// been kept waiting may have a successor's registration in the place of its own.
+// leaveUDM is TS 23.502 4.3.4.2 step 12. It is repeated until the UDM answers, and a
+// successor waits for one attempt. A session from the store may have left before, and one
+// that has been kept waiting may have a successor's registration in the place of its own.
 func (s *Session) leaveUDM() {
 	r, ref, supi, id, watch, known, doubt := s.smf, s.Ref, s.SUPI, s.ID, s.WatchURI, s.KnownToUDM, s.loaded || s.atUDM.pause > 0
 	uecm := r.udm(nudm.UECM)
@@ -133,8 +150,10 @@ func (s *Session) leaveUDM() {
 		}
 		return nudm.DeregisterSMF(ctx, uecm, supi, id)
 	}, func(_ api.None, err error) {
-		if len(s.successors) > 0 || !s.retryUDM(err, s.cleanUp) {
+		if !s.retryUDM(err, s.cleanUp) {
 			s.WatchURI, s.KnownToUDM = "", false
+		} else if len(s.successors) > 0 { // whose registration replaces this one's
+			s.KnownToUDM = false
 		}
 	})
 }
@@ -154,8 +173,11 @@ func (s *Session) authorise(subscription nudm.DNNConfiguration) {
 
 // subscriptionChanged is TS 23.502 4.5.2. It reads the data again.
 func (s *Session) subscriptionChanged() {
+	u := &s.atUDM
+	u.unread, u.reads = true, u.reads+1
 	s.getSubscription(func(data nudm.SMData, err error) {
-		if s.phase >= releasing || s.Type == "" {
+		u.reads--
+		if u.unread = !s.left && (s.retryUDM(err, s.catchUpWithUDM) || u.reads > 0); s.phase >= releasing || s.Type == "" {
 			return
 		}
 		subscription, found := policy.Subscribed(data, s.Slice, s.DNN)

@@ -65,8 +65,9 @@ type transfer struct {
 // failure is why a transfer did not get through.
 type failure struct {
 	policy.Failure
-	notified bool // the AMF had accepted it
-	why      string
+	notified   bool // the AMF had accepted it
+	unanswered bool // a request for reachability was cut off
+	why        string
 }
 
 // outstanding is a transfer whose failure the AMF may still report.

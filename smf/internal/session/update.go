@@ -21,6 +21,9 @@ func (a answer) refuse(status int, cause sbi.Cause, why string, m nsmf.Messages)
 	a(sbi.Response{}, &nsmf.Error{Details: *sbi.Errorf(status, cause, "%s", why), Messages: m})
 }
 
+// notStored has the AMF ask again.
+func (a answer) notStored(what string) { a(sbi.Response{}, &nsmf.Error{Details: *notStored(what)}) }
+
 // update is Nsmf_PDUSession_UpdateSMContext.
 func (s *Session) update(u *nsmf.Update, a answer) {
 	if s.phase == establishing || s.phase == ended {
@@ -33,6 +36,7 @@ func (s *Session) update(u *nsmf.Update, a answer) {
 		return
 	}
 	newAMF := s.noteAMF(u)
+	a = s.behindStoredAMF(u, a)
 	s.locate(u.Location)
 	s.notePresence(u)
 	if showsUE(u) {
@@ -83,7 +87,9 @@ func (s *Session) resumeStored() {
 	if m := s.modification; m != nil && !m.stalled && !m.timer.Running() {
 		s.superviseModification()
 	}
-	if r := s.release; r != nil && !r.timer.Running() {
+	if r := s.release; r != nil && r.retry.Running() {
+		r.retry.Start(s.box, 0, s.repeatRelease)
+	} else if r != nil && !r.timer.Running() {
 		s.superviseRelease()
 	}
 }
