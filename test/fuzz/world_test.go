@@ -51,15 +51,15 @@ applications:
 `
 
 const (
-	deviceSUPI         identity.SUPI = "imsi-999700000000001"
-	deviceSubscription               = `
+	deviceSUPI         = identity.SUPI("imsi-999700000000001")
+	deviceSubscription = `
 msisdn: "15550100001"
 external_id: meter@lab.example
 dnns: [{name: internet}, {name: buffered}, {name: nidd, type: unstructured, application: lab}]`
 
 	// The bystander's numbers are far from the device's, so that damage does not turn one into the other.
-	bystanderSUPI identity.SUPI = "imsi-999707362519484"
-	bystanderGNB                = 0x5a3c9617
+	bystanderSUPI = identity.SUPI("imsi-999707362519484")
+	bystanderGNB  = 0x5a3c9617
 
 	// maxSteps keeps an input well within the ten seconds that Go's fuzzer allows it.
 	maxSteps = 10
