@@ -63,6 +63,18 @@ func TestAMFHearsOfAReleaseOnlyOnceItIsStored(t *testing.T) {
 	})
 }
 
+func TestEstablishmentThatIsNotStoredLeavesTheUDMAtOnce(t *testing.T) {
+	run(t, "", func(w *world) {
+		u, _ := w.attached()
+		w.fillSMFsDisk()
+		_, err := u.EstablishSession(w.ctx, sim.SessionRequest{})
+		w.rejection(err)
+		w.pass(time.Second)
+		equal(w, "subscriptions ended", len(w.exchanges(http.MethodDelete, "/sdm-subscriptions/")), 1)
+		w.core.FailWrites(journal.SMF, nil)
+	})
+}
+
 func TestChangeOfAMFThatIsNotStoredOutlivesTheSMF(t *testing.T) {
 	for name, c := range map[string]struct {
 		move      func(*ue, sim.Session)

@@ -251,7 +251,8 @@ func (s *Session) cleanUp() {
 	}
 	switch st := &s.storing; {
 	case s.phase != ended || s.n4.deletion.Running() || st.pending+st.freeing > 0 || s.nef.line.Len() > 0 || s.rateState.untold:
-	case s.udm.Len() > 0 || s.atUDM.retry.Running() && s.KnownToUDM || st.live && len(s.successors) == 0:
+	case s.udm.Len() > 0:
+	case s.KnownToUDM && (s.atUDM.retry.Running() || st.live && len(s.successors) == 0):
 	case !s.atUDM.retry.Running() && (s.WatchURI != "" || s.KnownToUDM):
 		s.leaveUDM()
 	default:
