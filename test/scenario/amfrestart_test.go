@@ -227,6 +227,30 @@ func TestPagingResumesForDataThatWaited(t *testing.T) {
 	}
 }
 
+func TestRequestThatCrossesItsAcceptAfterACrashKeepsTheAddress(t *testing.T) {
+	run(t, "", func(w *world) {
+		u := w.registered()
+		w.impair(w.config.SMF.Address, w.config.AMF.Address, reset, always)
+		established := make(chan sim.Session, 1)
+		go func() {
+			s, _ := u.EstablishSession(w.ctx, sim.SessionRequest{})
+			established <- s
+		}()
+		w.pass(2 * keep.Delay)
+		dropNAS[*nas.PDUSessionEstablishmentRequest](u, always) // its repeat is slow
+		w.crashAMFNow(0)
+		w.net.SetFault(nil)
+		s := <-established
+
+		u.SetHook(nil)
+		request, err := nas.Marshal(nasOf[*nas.PDUSessionEstablishmentRequest](u)[0])
+		w.must(err)
+		w.must(u.SendNAS(&nas.ULNASTransport{PayloadType: nas.PayloadN1SM, Payload: request, Session: s.ID, RequestType: nas.InitialRequest}, sim.Protected))
+		w.wantMetric(journal.SMF, "establishments_total", 1)
+		u.wantReachable(s)
+	})
+}
+
 func TestAcceptedMessageIsDeliveredOrFailedAfterACrash(t *testing.T) {
 	t.Run("asynchronous", func(t *testing.T) {
 		run(t, "", func(w *world) {

@@ -1,6 +1,8 @@
 package ue
 
 import (
+	"bytes"
+	"cmp"
 	"errors"
 
 	"github.com/reveille5g/reveille/amf/internal/policy"
@@ -132,10 +134,27 @@ func (u *access) protectSM(s *session, n1 []byte) []byte {
 	if n1 == nil {
 		return nil
 	}
-	if s.request != nil && !s.repeats.Running() {
-		s.repeats.Start(u.box, u.amf.config.AMF.Timers.Retransmission, func() { s.request = nil })
+	if s.request == nil { // a restart has lost it, and the accept may come only now
+		s.accepted = cmp.Or(ptiOf[*nas.PDUSessionEstablishmentAccept](n1), s.accepted)
+	}
+	if (s.request != nil || s.accepted != 0) && !s.repeats.Running() {
+		s.repeats.Start(u.box, u.amf.config.AMF.Timers.Retransmission, func() { s.request, s.accepted = nil, 0 })
 	}
 	return u.protect(&nas.DLNASTransport{PayloadType: nas.PayloadN1SM, Payload: n1, Session: s.ID})
+}
+
+// ptiOf returns the PTI of a 5GSM message if it is an M, and otherwise zero.
+func ptiOf[M nas.SMMessage](payload []byte) nas.PTI {
+	m, _ := nas.Parse(payload) // the SMF and the UE judge it
+	if m, is := m.(M); is {
+		return m.Header().PTI
+	}
+	return 0
+}
+
+// isRepeat reports whether an establishment request is the one that the session was made for.
+func (s *session) isRepeat(request []byte) bool {
+	return bytes.Equal(s.request, request) || s.accepted != 0 && s.accepted == ptiOf[*nas.PDUSessionEstablishmentRequest](request)
 }
 
 // withN2 is an update that holds a transfer of the RAN's, if there is one.

@@ -63,8 +63,10 @@ type session struct {
 	// deactivation repeats one, or a release, that the SMF has not acknowledged.
 	deactivation mailbox.Timer
 	// request is the UE's establishment request, while a repeat of it may be on its way.
-	request []byte
-	repeats mailbox.Timer
+	// After a restart, the PTI of the accept stands for it.
+	request  []byte
+	accepted nas.PTI
+	repeats  mailbox.Timer
 	// behind says that the SMF is still releasing an earlier session with the
 	// ID, so that any transfer is for that one.
 	behind bool

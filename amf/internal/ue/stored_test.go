@@ -132,7 +132,7 @@ var transient = strings.Fields(`
 	counts.raising SecurityContext.Side DeregistrationRequestToUE.T3346 change.held change.sent change.request
 	request.need request.refusedOn request.returnedOn request.dormant setup.validIn setup.fail
 	session.up session.tunnel session.crossed session.suspended session.moving session.leaving session.moves session.claiming
-	session.freed session.deactivation session.request session.repeats session.behind session.fresh session.early
+	session.freed session.deactivation session.request session.accepted session.repeats session.behind session.fresh session.early
 	eventSubscription.line eventSubscription.expiry eventSubscription.period AreaOfInterest.Cells`)
 
 func TestEveryFieldOfAUEIsStoredOrKnownToBeTransient(t *testing.T) {

@@ -1,7 +1,6 @@
 package ue
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -64,7 +63,7 @@ func (u *UE) congested(id identity.PDUSessionID) bool {
 // establishSession is TS 23.502 4.3.2.2.1 steps 2, 3 and 5.
 func (u *access) establishSession(m *nas.ULNASTransport) {
 	u.amf.journal.Received(u.SUPI, journal.UE, "4.3.2.2.1 step 1", "PDU Session Establishment Request", fmt.Sprintf("session %d", m.Session))
-	if s := u.session(m.Session); s != nil && bytes.Equal(s.request, m.Payload) {
+	if s := u.session(m.Session); s != nil && s.isRepeat(m.Payload) {
 		return // it crossed the accept, and the UE would ignore a second one
 	}
 	r, allowed := u.amf, u.AllowedNSSAI
