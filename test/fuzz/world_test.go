@@ -233,9 +233,12 @@ func (w *world) addGNB(r *sim.Radio, host byte, c sim.GNBConfig) *sim.GNB {
 }
 
 func (w *world) connectRAN() {
-	for _, g := range append(w.gnbs[:], w.n3iwf) {
+	nodes := append(w.gnbs[:], w.n3iwf)
+	for _, g := range nodes { // all of them first, since one may have taken another's ID
 		g.Close()
-		synctest.Wait()
+	}
+	synctest.Wait()
+	for _, g := range nodes {
 		w.must(g.Connect(w.ctx), "a gNB is not set up afresh")
 	}
 }
