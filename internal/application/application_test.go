@@ -79,7 +79,7 @@ func (r *rig) start(limit int) {
 	host := config.Host{Address: netip.MustParseAddr("127.0.0.17"), OperationsPort: 9090}
 	e := r.network.Env(host.Address)
 	e.Log = slog.New(slog.DiscardHandler)
-	in := nf.New(journal.NEF, host, new(config.File), e)
+	in := nf.New(journal.NEF, host, &config.File{Overload: config.Overload{Capacity: 100}}, e)
 	Serve(in, netip.AddrPortFrom(host.Address, 8080), r.applications).GET("/me", sbi.Handle(func(c sbi.Call) (sbi.Response, error) {
 		return sbi.OK(Caller(c).Name), nil
 	}))
