@@ -3,6 +3,7 @@ package chaos
 import (
 	"bytes"
 	"context"
+	"flag"
 	"fmt"
 	"os"
 	"regexp"
@@ -20,6 +21,8 @@ import (
 	"github.com/reveille5g/reveille/pkg/ngap"
 	"github.com/reveille5g/reveille/test/e2e/rig"
 )
+
+var workLimit = flag.Int("capacity", 2048, "overload.capacity, for BenchmarkOverload")
 
 // usage is by type of function.
 type usage map[string]float64
@@ -122,7 +125,7 @@ func BenchmarkScale(b *testing.B) {
 // It needs 200 UEs for each of that second's: run it with -benchtime=1x and -ues.
 func BenchmarkOverload(b *testing.B) {
 	const watched, sample, lasts = 200, 1500, 30 * time.Second
-	c := startCluster(b, single, "taskset", "-c", "0")
+	c := startCluster(b, fmt.Sprintf("%soverload: {capacity: %d}", single, *workLimit), "taskset", "-c", "0")
 	f := newFleet(c, fleetOptions{ues: *ueCount})
 	for _, g := range f.gnbs[:len(f.gnbs)/2] {
 		g.SetHook(func(e sim.NGAPEvent) sim.Verdict {
