@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"github.com/reveille5g/reveille/internal/api"
 )
 
 // ErrNoShare says that the set has never had a member of that name.
@@ -33,7 +35,7 @@ func (k *Keeper) Await(ctx context.Context, name string) (root string, err error
 	}
 	defer k.awaiting.Add(-1)
 	var first *lease
-	for pause(ctx, awaitInterval) {
+	for api.Pause(ctx, awaitInterval) {
 		if k.Share(name) != nil {
 			return "", nil
 		}

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/store"
 )
 
@@ -81,7 +82,7 @@ func (k *Keeper) claim(ctx context.Context, name string, seen lease) (*tenure, e
 // share's own member asks for it.
 func (t *tenure) renew(ctx context.Context, wanted func()) {
 	k := t.keeper
-	for pause(ctx, min(k.member.Takeover/beats, time.Until(*t.until.Load()))) && t.holds() {
+	for api.Pause(ctx, min(k.member.Takeover/beats, time.Until(*t.until.Load()))) && t.holds() {
 		var l lease
 		began := time.Now()
 		inTime, cancel := context.WithDeadline(ctx, *t.until.Load())

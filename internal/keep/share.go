@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/mailbox"
 	"github.com/reveille5g/reveille/internal/store"
 )
@@ -83,7 +84,7 @@ func (s *Share) serve(ctx context.Context, h Holder) {
 	h.Evict(s)
 	if err != nil && ctx.Err() == nil {
 		k.in.Log.Error("cannot load contexts from the store", "share", s.Name, "error", err)
-		pause(ctx, retryDelay)
+		api.Pause(ctx, retryDelay)
 	}
 	k.mu.Lock()
 	defer k.mu.Unlock()
@@ -124,14 +125,4 @@ func Load[V any](ctx context.Context, s *Share, restore func(*Record, *V)) error
 			return ctx.Err()
 		})
 	})
-}
-
-// pause reports whether d passed before ctx ended.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

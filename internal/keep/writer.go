@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/reveille5g/reveille/internal/api"
 	"github.com/reveille5g/reveille/internal/store"
 )
 
@@ -91,7 +92,7 @@ func (w *writer) failure() error {
 
 // collect asks the contexts that have had events for their snapshots, and has those written.
 func (w *writer) collect(ctx context.Context) {
-	for receive(ctx, w.changed) && pause(ctx, Delay) {
+	for receive(ctx, w.changed) && api.Pause(ctx, Delay) {
 		w.mu.Lock()
 		left := len(w.listed) // the later ones get their own delay
 		w.mu.Unlock()
@@ -140,7 +141,7 @@ func (w *writer) writeGroup(ctx context.Context, n int) bool {
 // commitAll commits whenever someone waits, and after a failure until it has passed.
 func (w *writer) commitAll(ctx context.Context) {
 	for receive(ctx, w.ready) {
-		for w.commit(ctx) != nil && pause(ctx, retryDelay) {
+		for w.commit(ctx) != nil && api.Pause(ctx, retryDelay) {
 		}
 	}
 }
